@@ -1,0 +1,3 @@
+"""Approximations from the first few moments."""
+
+__all__: list[str] = []

@@ -1,0 +1,56 @@
+"""The Poisson count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from fftagg.counts.base import Count
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import Array, FloatArray
+
+
+@dataclass(frozen=True)
+class Poisson(Count):
+    """P(N = n) = exp(-lam) lam^n / n!.
+
+    Parameters
+    ----------
+    lam : float
+        The mean, which is also the variance. Zero means no claims.
+    """
+
+    lam: float
+
+    def __post_init__(self) -> None:
+        checks.fields(self, lam=checks.non_negative)
+
+    def _pmf(self, n: FloatArray) -> FloatArray:
+        return np.exp(special.xlogy(n, self.lam) - self.lam - special.gammaln(n + 1))
+
+    def _cdf(self, n: FloatArray) -> FloatArray:
+        return special.pdtr(n, self.lam)
+
+    def _log_pgf(self, z_minus_one: Array) -> Array:
+        return self.lam * z_minus_one
+
+    def _cumulants(self, order: int) -> list[float]:
+        return [self.lam] * order
+
+    def _rvs(self, size: int, generator: "np.random.Generator") -> Array:
+        return generator.poisson(self.lam, size)
+
+    def _thin(self, v: float) -> Count:
+        return Poisson(v * self.lam)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, np.inf if self.lam else 0.0
+
+    @property
+    def _poisson_mean(self) -> float:
+        return self.lam
+
+    @property
+    def _infinitely_divisible(self) -> bool:
+        return True

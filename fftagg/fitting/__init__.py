@@ -1,0 +1,3 @@
+"""Maximum likelihood fits of counts and severities."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Inversion by fast Fourier transform."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Inversion by Gil-Pelaez integrals."""
+
+__all__: list[str] = []

@@ -1,0 +1,154 @@
+"""Several lines of business, independent or tied by common factors."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from fractions import Fraction
+from types import MappingProxyType
+from typing import Any
+
+from scipy import special
+
+from fftagg.counts import Count
+from fftagg.errors import MethodError
+from fftagg.models.base import ClaimTransform, Model
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import Array
+from fftagg.numerics.moments import compose, cumulants_from_moments, moments_from_cumulants
+from fftagg.severities import Severity
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Portfolio(Model):
+    """The sum of several lines.
+
+    Parameters
+    ----------
+    lines : mapping of names to models, or sequence of models
+        A sequence is named 0, 1, 2, ... A line may itself be a portfolio.
+    mixing : float
+        Heckman and Meyers' b: the variance of one factor, of mean 1, that scales every claim of
+        every line, limits included. Its reciprocal is gamma distributed.
+    shared_contagion : float
+        The variance of one gamma factor, of mean 1, on the exposure of every line.
+    """
+
+    _lines: tuple[tuple[Hashable, Model], ...]
+    mixing: float
+    shared_contagion: float
+
+    def __init__(
+        self,
+        lines: Mapping[Any, Model] | Iterable[Model],
+        mixing: float = 0.0,
+        shared_contagion: float = 0.0,
+    ) -> None:
+        checks.instance("Portfolio", "lines", lines, Iterable, "a mapping or a sequence of models")
+        named = tuple(lines.items() if isinstance(lines, Mapping) else enumerate(lines))
+        if not named:
+            raise ValueError("Portfolio: lines must hold at least one model, got none")
+        for name, line in named:
+            checks.instance("Portfolio", f"line {name!r}", line, Model, "a Compound or a Portfolio")
+        object.__setattr__(self, "_lines", named)
+        object.__setattr__(self, "mixing", mixing)
+        object.__setattr__(self, "shared_contagion", shared_contagion)
+        checks.fields(self, mixing=checks.non_negative, shared_contagion=checks.non_negative)
+        if self.shared_contagion:
+            self._require_divisible_lines()
+
+    @property
+    def lines(self) -> Mapping[Any, Model]:
+        """The lines by name, read-only."""
+        return MappingProxyType(dict(self._lines))
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name!r}: {line!r}" for name, line in self._lines[:3])
+        more = f", ... {len(self._lines):,} lines" if len(self._lines) > 3 else ""
+        factors = {"mixing": self.mixing, "shared_contagion": self.shared_contagion}
+        settings = "".join(f", {name}={value}" for name, value in factors.items() if value)
+        return f"Portfolio({{{shown}{more}}}{settings})"
+
+    def _require_divisible_lines(self) -> None:
+        for name, line in self._lines:
+            if line._mixing:
+                raise ValueError(
+                    f"Portfolio: shared_contagion cannot act on line {name!r}, which has its own "
+                    "mixing; put the mixing on the outer portfolio"
+                )
+            for count, _ in line._parts():
+                if not count._infinitely_divisible:
+                    raise ValueError(
+                        "Portfolio: shared_contagion needs infinitely divisible counts, such as "
+                        f"Poisson or negative binomial, but line {name!r} has {count!r}"
+                    )
+
+    def _log_transform(self, claim_transform: ClaimTransform) -> Array:
+        total: Any = 0.0
+        for name, line in self._lines:
+            with naming_line(name):
+                if line._mixing:
+                    raise MethodError(
+                        "a transform cannot serve mixing inside a portfolio; put the mixing on "
+                        "the outermost portfolio, or use MonteCarlo"
+                    )
+                total = total + line._log_transform(claim_transform)
+        c = self.shared_contagion
+        return -special.log1p(-c * total) / c if c else total
+
+    def _cumulants(self, order: int) -> list[float]:
+        by_line = [line._cumulants(order) for _, line in self._lines]
+        cumulants = [math.fsum(column) for column in zip(*by_line, strict=True)]
+        if c := self.shared_contagion:
+            cumulants = compose([math.factorial(k) * c**k for k in range(order)], cumulants)
+        return _mixed_cumulants(cumulants, self.mixing) if self.mixing else cumulants
+
+    def _parts(self) -> Iterator[tuple[Count, Severity]]:
+        for _, line in self._lines:
+            yield from line._parts()
+
+    def _map_severities(self, change: Callable[[Severity], Severity]) -> "Portfolio":
+        lines = {name: line._map_severities(change) for name, line in self._lines}
+        return Portfolio(lines, self.mixing, self.shared_contagion)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        lows, highs = zip(*(line._support for _, line in self._lines), strict=True)
+        low, high = math.fsum(lows), math.fsum(highs)
+        if self.mixing:
+            return -math.inf if low < 0 else 0.0, math.inf if high > 0 else 0.0
+        return low, high
+
+    @property
+    def _mixing(self) -> float:
+        return self.mixing
+
+    def _unmixed(self) -> "Portfolio":
+        return Portfolio(self.lines, 0.0, self.shared_contagion) if self.mixing else self
+
+
+@contextmanager
+def naming_line(name: Hashable) -> Iterator[None]:
+    """Put the line's name in the message of any error raised inside."""
+    try:
+        yield
+    except Exception as error:
+        if len(error.args) == 1 and isinstance(error.args[0], str):
+            error.args = (f"line {name!r}: {error.args[0]}",)
+        else:
+            error.add_note(f"in line {name!r}")
+        raise
+
+
+def _mixed_cumulants(cumulants: list[float], b: float) -> list[float]:
+    """Return the cumulants of T / beta from those of T, for beta ~ gamma(r + 1, rate r)."""
+    if not any(cumulants):
+        return cumulants
+    r = 1 + 1 / Fraction(b)
+    existing = [Fraction(c) for k, c in enumerate(cumulants) if math.isfinite(c) and k < r]
+    moments, factor = [], Fraction(1)
+    for k, moment in enumerate(moments_from_cumulants(existing)):
+        factor *= r / (r - k)
+        moments.append(moment * factor)
+    missing = [math.inf] * (len(cumulants) - len(moments))
+    return [float(c) for c in cumulants_from_moments(moments)] + missing

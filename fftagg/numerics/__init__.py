@@ -1,0 +1,1 @@
+"""Checks, quadrature and root finding, with no knowledge of insurance."""

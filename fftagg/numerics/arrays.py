@@ -1,0 +1,53 @@
+"""Array types, and the rule that scalars give scalars and arrays keep their shape."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+ComplexArray: TypeAlias = NDArray[np.complex128]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+#: A real or a complex array; a function of one returns the same kind.
+Array: TypeAlias = NDArray[Any]
+#: A Python number for a scalar argument, and otherwise an array of the argument's shape.
+Shaped: TypeAlias = Any
+Seed: TypeAlias = "int | np.random.Generator | None"
+Size: TypeAlias = int | tuple[int, ...] | None
+
+EPSILON = float(np.finfo(float).eps)
+EMPTY: FloatArray = np.empty(0)
+
+
+def elementwise(kernel: Callable[[Array], Array], points: Array) -> Shaped:
+    """Apply a kernel on flat arrays to points of any shape."""
+    if points.size == 0:
+        return np.empty(points.shape, points.dtype)
+    # Kernels reach 0 and inf through log(0) and overflow, by design.
+    with np.errstate(all="ignore"):
+        values = kernel(points.ravel())
+    return values[0].item() if points.ndim == 0 else values.reshape(points.shape)
+
+
+def sample(
+    draw: "Callable[[int, np.random.Generator], Array]", size: Size, seed: Seed, random_state: Seed
+) -> Shaped:
+    """Draw a sample of any shape; `random_state` is SciPy's name for `seed`."""
+    if seed is not None and random_state is not None:
+        raise TypeError("rvs: give seed or random_state, not both")
+    shape = () if size is None else size if isinstance(size, tuple) else (size,)
+    if not all(isinstance(n, int | np.integer) and n >= 0 for n in shape):
+        raise ValueError(f"rvs: size must be a non-negative integer or a tuple of them, got {size}")
+    generator = np.random.default_rng(random_state if seed is None else seed)
+    with np.errstate(all="ignore"):
+        values = draw(int(np.prod(shape)), generator)
+    return values[0].item() if size is None else values.reshape(shape)
+
+
+def sums_from_right(values: Array) -> Array:
+    """Return values[k:].sum() for k = 0..n, so that a small tail keeps its digits."""
+    sums = np.zeros(values.size + 1, values.dtype)
+    np.cumsum(values[::-1], out=sums[-2::-1])
+    return sums

@@ -1,0 +1,80 @@
+"""Finite sets of point masses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.numerics.arrays import EMPTY, FloatArray, IntArray, sums_from_right
+from fftagg.numerics.lattice import SAME_AMOUNT
+
+
+@dataclass(frozen=True, eq=False)
+class Atoms:
+    """Masses at distinct, increasing values. They need not sum to 1."""
+
+    values: FloatArray
+    masses: FloatArray
+
+    @classmethod
+    def merged(cls, values: FloatArray, masses: FloatArray) -> "Atoms":
+        """Sort the values, add the masses of those equal within rounding, and drop empty ones."""
+        order = np.argsort(values)
+        order = order[masses[order] != 0]
+        if order.size == 0:
+            return NO_ATOMS
+        values, masses = values[order], masses[order]
+        gaps = values[1:] - values[:-1] > SAME_AMOUNT * np.abs(values[1:])
+        starts = np.flatnonzero(np.concatenate([[True], gaps]))
+        return cls(values[starts], np.add.reduceat(masses, starts))
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.masses.sum())
+
+    @cached_property
+    def _tails(self) -> FloatArray:
+        return sums_from_right(self.masses)
+
+    @cached_property
+    def _heads(self) -> FloatArray:
+        return np.concatenate([[0.0], np.cumsum(self.masses)])
+
+    def count_up_to(self, x: FloatArray) -> IntArray:
+        """Return how many values are at most x, counting one within rounding of x."""
+        return self.values.searchsorted(x * (1 + np.copysign(SAME_AMOUNT, x)), side="right")
+
+    def above(self, x: FloatArray) -> FloatArray:
+        """Return the mass at values greater than x."""
+        return self._tails[self.count_up_to(x)]
+
+    def up_to(self, x: FloatArray) -> FloatArray:
+        """Return the mass at values of x or less."""
+        return self._heads[self.count_up_to(x)]
+
+    def at(self, x: FloatArray) -> FloatArray:
+        """Return the mass at x."""
+        if self.size == 0:
+            return np.zeros(x.shape)
+        nearest = np.maximum(self.count_up_to(x) - 1, 0)
+        value = self.values[nearest]
+        return np.where(np.abs(value - x) <= SAME_AMOUNT * np.abs(value), self.masses[nearest], 0.0)
+
+    def limited_moment(self, x: FloatArray, order: float, origin: float = 0.0) -> FloatArray:
+        """Return the sum of mass * (min(value, x) - origin) ** order, at finite x."""
+        below = np.concatenate([[0.0], np.cumsum(self.masses * (self.values - origin) ** order)])
+        count = self.count_up_to(x)
+        tails = self._tails[count]
+        return below[count] + np.where(tails != 0, tails * (x - origin) ** order, 0.0)
+
+    def positive(self) -> "Atoms":
+        """Return the atoms at values above zero."""
+        first = int(self.values.searchsorted(0.0, side="right"))
+        return Atoms(self.values[first:], self.masses[first:]) if first else self
+
+
+NO_ATOMS = Atoms(EMPTY, EMPTY)

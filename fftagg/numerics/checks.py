@@ -1,0 +1,135 @@
+"""Argument checks. Each message names the owner, the argument, the value and the valid range."""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fftagg.numerics.arrays import BoolArray, FloatArray
+
+T = TypeVar("T")
+
+#: Probabilities typed to nine decimals pass, and are then rescaled to sum to 1.
+SUM_TOLERANCE = 1e-8
+#: Below this, rounding in double precision leaves no room for the rest of the error.
+SMALLEST_TOL = 1e-12
+
+
+def number(owner: str, name: str, value: object, rule: str, test: Callable[[float], bool]) -> float:
+    """Return `value` as a float that passes `test`, which `rule` puts in words."""
+    if type(value) is not float and type(value) is not int:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
+        if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+            raise TypeError(f"{owner}: {name} must be a number, got {describe(value)}")
+    result = float(value)
+    if math.isnan(result) or not test(result):
+        raise ValueError(f"{owner}: {name} must be {rule}, got {value}")
+    return result
+
+
+def finite(owner: str, name: str, value: object) -> float:
+    return number(owner, name, value, "finite", math.isfinite)
+
+
+def positive(owner: str, name: str, value: object) -> float:
+    return number(owner, name, value, "positive and finite", lambda v: 0 < v < math.inf)
+
+
+def non_negative(owner: str, name: str, value: object) -> float:
+    return number(owner, name, value, "non-negative and finite", lambda v: 0 <= v < math.inf)
+
+
+def limit(owner: str, name: str, value: object) -> float:
+    return number(owner, name, value, "positive (inf for none)", lambda v: v > 0)
+
+
+def probability(owner: str, name: str, value: object) -> float:
+    return number(owner, name, value, "a probability in [0, 1]", lambda v: 0 <= v <= 1)
+
+
+def tolerance(owner: str, name: str, value: object) -> float:
+    rule = f"between {SMALLEST_TOL:g} and 0.1"
+    return number(owner, name, value, rule, lambda v: SMALLEST_TOL <= v <= 0.1)
+
+
+def integer(owner: str, name: str, value: object, least: int = 0) -> int:
+    rule = f"a whole number, {least} or more"
+    return int(number(owner, name, value, rule, lambda v: v >= least and v.is_integer()))
+
+
+def fields(instance: object, **checks: Callable[[str, str, Any], object]) -> None:
+    """Check the named fields of a frozen dataclass, and store what each check returns."""
+    owner = type(instance).__name__
+    for name, check in checks.items():
+        object.__setattr__(instance, name, check(owner, name, getattr(instance, name)))
+
+
+def instance(owner: str, name: str, value: object, kind: type[T] | Any, example: str) -> T:
+    """Return `value` if it is of the `kind` that `example` describes."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{owner}: {name} must be {example}, got {describe(value)}")
+    return value
+
+
+def describe(value: object) -> str:
+    """Return a repr short enough for a message."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def points(owner: str, name: str, values: ArrayLike) -> FloatArray:
+    """Return real numbers of any shape as floats. Infinities pass; NaN does not."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "fiuO" or values is None:
+            raise TypeError
+        array = array.astype(float, copy=False)
+    except (TypeError, ValueError):
+        raise TypeError(f"{owner}: {name} must be real numbers, got {describe(values)}") from None
+    every(owner, name, array, array == array, "a number")
+    return array
+
+
+def probabilities(owner: str, name: str, values: ArrayLike) -> FloatArray:
+    """Return probabilities of any shape as floats."""
+    array = points(owner, name, values)
+    every(owner, name, array, (array >= 0) & (array <= 1), "a probability in [0, 1]")
+    return array
+
+
+def amounts(owner: str, name: str, values: ArrayLike) -> FloatArray:
+    """Return a read-only copy of a non-empty list of finite, non-negative numbers."""
+    array = np.array(points(owner, name, values))
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{owner}: {name} must be a non-empty list, got shape {array.shape}")
+    every(owner, name, array, (array >= 0) & (array < np.inf), "non-negative and finite")
+    array.flags.writeable = False
+    return array
+
+
+def weights(owner: str, name: str, values: ArrayLike) -> FloatArray:
+    """Return a read-only copy of a list of probabilities that sum to 1."""
+    array = amounts(owner, name, values)
+    total = float(array.sum())
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise ValueError(f"{owner}: {name} must sum to 1, got a sum of {total:.12g}")
+    array = array / total
+    array.flags.writeable = False
+    return array
+
+
+def every(owner: str, name: str, array: FloatArray, valid: BoolArray, rule: str) -> None:
+    """Refuse an array unless each entry is valid, naming the first that are not."""
+    if valid.all():
+        return
+    if array.ndim == 0:
+        raise ValueError(f"{owner}: {name} must be {rule}, got {array.item()}")
+    bad = np.flatnonzero(~valid)
+    shown = ", ".join(f"{array.flat[i]} at position {i}" for i in bad[:3])
+    more = f" and {bad.size - 3:,} more" if bad.size > 3 else ""
+    raise ValueError(f"{owner}: each entry of {name} must be {rule}, got {shown}{more}")

@@ -1,0 +1,56 @@
+"""Conversions between moments and cumulants. Each list starts at order 1."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+#: Fractions make a conversion exact where floats would cancel.
+Number = TypeVar("Number", float, Fraction)
+
+
+def cumulants_from_moments(moments: Sequence[Number]) -> list[Number]:
+    """Return cumulants from raw moments. An infinite moment gives an infinite cumulant."""
+    cumulants: list[Number] = []
+    for n, moment in enumerate(moments):
+        value = moment
+        if moment != math.inf:
+            for j in range(n):
+                value -= math.comb(n, j) * cumulants[j] * moments[n - 1 - j]
+        cumulants.append(value)
+    return cumulants
+
+
+def moments_from_cumulants(cumulants: Sequence[Number]) -> list[Number]:
+    """Return raw moments from cumulants. An infinite cumulant gives an infinite moment."""
+    moments: list[Number] = []
+    for n, cumulant in enumerate(cumulants):
+        value = cumulant
+        if cumulant != math.inf:
+            for j in range(n):
+                value += math.comb(n, j) * cumulants[j] * moments[n - 1 - j]
+        moments.append(value)
+    return moments
+
+
+def compose(outer: Sequence[float], inner: Sequence[float]) -> list[float]:
+    """Return the derivatives of f(g(t)) at 0 from those of f and g, where g(0) = 0.
+
+    By Faa di Bruno's formula. The cumulants of a count and of its claims give those of the total.
+    """
+    order = len(inner)
+    if not any(outer) or not any(inner):
+        return [0.0] * order
+    bell = [[1.0] + [0.0] * order]
+    composed: list[float] = []
+    for n in range(1, order + 1):
+        if math.isinf(outer[n - 1]) or math.isinf(inner[n - 1]):
+            return composed + [math.inf] * (order - n + 1)
+        row = [0.0] * (order + 1)
+        for k in range(1, n + 1):
+            row[k] = sum(
+                math.comb(n - 1, j) * inner[j] * bell[n - 1 - j][k - 1] for j in range(n - k + 1)
+            )
+        bell.append(row)
+        composed.append(sum(outer[k] * row[k + 1] for k in range(n)))
+    return composed

@@ -1,0 +1,3 @@
+"""Tables and treaty prices."""
+
+__all__: list[str] = []

@@ -1,0 +1,94 @@
+"""The interface between a method and `Distribution`."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.roots import least_true
+
+
+class Estimate(NamedTuple):
+    """Values, and errors that cover their distance from the true model's (nan if unknown)."""
+
+    value: FloatArray
+    error: FloatArray
+
+
+class Form(ABC):
+    """A computed distribution, as a method holds it.
+
+    `Distribution` checks the arguments, keeps shapes, answers outside the support, and warns.
+    So these methods get flat, non-empty arrays of finite points within the support. They run with
+    NumPy's floating-point warnings off. A form pickles, is safe to share between threads, and
+    gives an answer that does not depend on what was asked before.
+    """
+
+    #: The tolerance that queries are held to, or None if the method was run without one.
+    tol: float | None = None
+    #: Whether the method is an approximation, whose errors are all nan.
+    approximate: bool = False
+    #: Why a query may miss the tolerance, and what the user can do.
+    advice: str = "Try a larger tol, or another method."
+    #: The least and the greatest possible total.
+    support: tuple[float, float]
+
+    @abstractmethod
+    def mean(self) -> float:
+        """Return the mean, or inf."""
+
+    @abstractmethod
+    def var(self) -> float:
+        """Return the variance, or inf."""
+
+    @abstractmethod
+    def sf(self, x: FloatArray) -> Estimate:
+        """Return P(S > x)."""
+
+    @abstractmethod
+    def pdf(self, x: FloatArray) -> FloatArray:
+        """Return the density of the continuous part."""
+
+    @abstractmethod
+    def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        """Return E min(max(S - low, 0), high - low)^order, for order 1 or 2.
+
+        `high` may be inf, and the result is then inf if the moment does not exist.
+        """
+
+    def cdf(self, x: FloatArray) -> Estimate:
+        """Return P(S <= x)."""
+        tail = self.sf(x)
+        return Estimate(1 - tail.value, tail.error + EPSILON)
+
+    def atoms(self) -> Atoms:
+        """Return the point masses worth drawing or summing over."""
+        return NO_ATOMS
+
+    def pmf(self, x: FloatArray) -> FloatArray:
+        """Return P(S = x)."""
+        return self.atoms().at(x)
+
+    def quantile(self, p: FloatArray) -> Estimate:
+        """Return the least x with cdf(x) >= p, for 0 < p < 1.
+
+        This default bisects `sf`, at the cost of some 200 calls.
+        """
+        low, high = (np.full(p.shape, end) for end in np.clip(self.support, -1e300, 1e300))
+
+        def invert(tail: FloatArray) -> FloatArray:
+            return least_true(lambda x: self.sf(x).value <= tail, low, high)
+
+        value = invert(1 - p)
+        slack = self.sf(value).error
+        if np.isnan(slack).all():
+            return Estimate(value, slack)
+        return Estimate(
+            value, np.maximum(invert(1 - p - slack) - value, value - invert(1 - p + slack))
+        )
+
+    def notes(self) -> dict[str, str]:
+        """Return what the user should know of how the result was computed, by heading."""
+        return {}

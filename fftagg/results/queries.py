@@ -1,0 +1,209 @@
+"""A form's answers over the whole line, held to its tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fftagg.errors import warn
+from fftagg.numerics.arrays import EPSILON, Array, BoolArray, FloatArray
+from fftagg.numerics.lattice import SAME_AMOUNT
+from fftagg.results.form import Estimate, Form
+
+#: Premiums are held to `tol` of their value up to this quantile, and to the same money beyond it.
+_FAR_LEVEL = np.array([0.999])
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Answers outside the support, and warnings for the `checked_` queries that miss `tol`."""
+
+    form: Form
+
+    def cdf(self, x: FloatArray) -> Estimate:
+        below, above = self._outside(x)
+        value, error = self._within(self.form.cdf, x, ~(below | above), above * 1.0)
+        return Estimate(np.minimum(np.maximum(value, 0.0), 1.0), error)
+
+    def sf(self, x: FloatArray) -> Estimate:
+        below, above = self._outside(x)
+        value, error = self._within(self.form.sf, x, ~(below | above), below * 1.0)
+        return Estimate(np.minimum(np.maximum(value, 0.0), 1.0), error)
+
+    def pdf(self, x: FloatArray) -> FloatArray:
+        return self._height(self.form.pdf, x)
+
+    def pmf(self, x: FloatArray) -> FloatArray:
+        return self._height(self.form.pmf, x)
+
+    def quantile(self, p: FloatArray) -> Estimate:
+        low, high = self.form.support
+        ends = np.where(p < 1, low, high)
+        value, error = self._within(self.form.quantile, p, (p > 0) & (p < 1) & (low < high), ends)
+        return Estimate(np.minimum(np.maximum(value, low), high), error)
+
+    def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        """Return E min(max(S - low, 0), high - low)^order, for any low above -inf."""
+        least, greatest = self.form.support
+        # The part of the layer below the support is paid for certain.
+        certain = np.where(low < least, np.minimum(high, least) - low, 0.0)
+        low, high = np.maximum(low, least), np.minimum(high, greatest)
+
+        def uncertain(order: int) -> Estimate:
+            value, error = self._within(
+                lambda i: self.form.layer_moment(low[i], high[i], order),
+                np.arange(low.size),
+                low < high,
+                np.zeros(low.size),
+            )
+            value = np.where(low < high, np.clip(value, 0.0, (high - low) ** order), 0.0)
+            return Estimate(value, np.where(np.isinf(value), self._exact, error))
+
+        value, error = uncertain(order)
+        if order == 2 and certain.any():
+            first = uncertain(1)
+            value = value + np.where(certain > 0, 2 * certain * first.value, 0.0)
+            error = error + 2 * certain * first.error
+        return Estimate(value + certain**order, error + 2 * EPSILON * certain**order)
+
+    def layer_variance(self, low: FloatArray, high: FloatArray) -> Estimate:
+        """Return the variance of the layer's payment."""
+        low = np.maximum(low, self.form.support[0])
+        first, second = (self.layer_moment(low, high, order) for order in (1, 2))
+        finite = second.value < np.inf
+        value = np.where(finite, np.maximum(second.value - first.value**2, 0.0), np.inf)
+        error = np.where(finite, second.error + 2 * first.value * first.error, self._exact)
+        return Estimate(value, error)
+
+    def lev(self, x: FloatArray, order: int) -> Estimate:
+        """Return E min(S, x)^order."""
+        least = self.form.support[0]
+        if least < 0:
+            return self._lev_by_excess(x, order)
+        value, error = self.layer_moment(np.zeros(x.size), x, order)
+        return Estimate(np.where(x < 0, x**order, value), error)
+
+    def tvar(self, p: FloatArray) -> Estimate:
+        """Return the quantile plus the stop-loss premium at it, over 1 - p."""
+        at, slack = self.quantile(p)
+        inside = (p > 0) & (p < 1) & (at < np.inf)
+        excess = self.layer_moment(np.where(inside, at, np.inf), np.full(p.size, np.inf), 1)
+        # The sum is least at the true quantile, so the quantile's error is of second order.
+        beyond, before = self.sf(at + slack), self.sf(at - slack)
+        drift = before.value - beyond.value + before.error + beyond.error
+        error = (excess.error + np.where(slack > 0, slack * drift, 0.0)) / (1 - p)
+        ends = np.where(p > 0, at, self.form.mean())
+        return Estimate(
+            np.where(inside, at + excess.value / (1 - p), ends),
+            np.where(inside, error, self._exact),
+        )
+
+    def checked_cdf(self, x: FloatArray) -> FloatArray:
+        return self._held("cdf", x, self.cdf(x), np.ones(x.size))
+
+    def checked_sf(self, x: FloatArray) -> FloatArray:
+        return self._held("sf", x, self.sf(x), np.ones(x.size))
+
+    def checked_quantile(self, p: FloatArray) -> FloatArray:
+        return self._held("quantile", p, self.quantile(p), floor=self._negative_spread)
+
+    def checked_tvar(self, p: FloatArray) -> FloatArray:
+        return self._held("tvar", p, self.tvar(p), floor=self._negative_spread)
+
+    def checked_lev(self, x: FloatArray, order: int) -> FloatArray:
+        return self._held("lev", x, self.lev(x, order), floor=self._negative_spread)
+
+    def checked_stop_loss(self, low: FloatArray, high: FloatArray) -> FloatArray:
+        premium = self.layer_moment(low, high, 1)
+        return self._held("stop_loss", low, premium, floor=lambda: self._far_layer(low, high, 1))
+
+    def checked_variance(self, low: FloatArray, high: FloatArray) -> FloatArray:
+        def floor() -> FloatArray:
+            # A variance is a difference of squares, so it is held to the larger of them.
+            square = self.layer_moment(low, high, 2).value
+            return np.maximum(square, self._far_layer(low, high, 2))
+
+        return self._held("stop_loss_variance", low, self.layer_variance(low, high), floor=floor)
+
+    @property
+    def _exact(self) -> float:
+        """The error of an answer that needs no computing."""
+        return math.nan if self.form.approximate else 0.0
+
+    def _outside(self, x: FloatArray) -> tuple[BoolArray, BoolArray]:
+        low, high = self.form.support
+        nudged = x * (1 + np.copysign(SAME_AMOUNT, x))
+        return (nudged < low) | (x == -np.inf), nudged >= high
+
+    def _within(
+        self,
+        query: Callable[[Array], Estimate],
+        points: Array,
+        inside: BoolArray,
+        elsewhere: FloatArray,
+    ) -> Estimate:
+        if points.size and inside.all():
+            return query(points)
+        error = np.full(points.size, self._exact)
+        if inside.any():
+            elsewhere[inside], error[inside] = query(points[inside])
+        return Estimate(elsewhere, error)
+
+    def _height(self, query: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray:
+        low, high = self.form.support
+        slack = SAME_AMOUNT * np.abs(x)
+        inside = (x + slack >= low) & (x - slack <= high) & np.isfinite(x)
+        heights = np.zeros(x.size)
+        if inside.any():
+            heights[inside] = np.maximum(query(x[inside]), 0.0)
+        return heights
+
+    def _lev_by_excess(self, x: FloatArray, order: int) -> Estimate:
+        mean, top = self.form.mean(), np.full(x.size, np.inf)
+        at = np.where(np.isfinite(x), x, np.inf)
+        value, error = self.layer_moment(at, top, 1)
+        if order == 1:
+            return Estimate(np.where(x == -np.inf, x, mean - value), error)
+        square, weight = self.layer_moment(at, top, 2), np.where(np.isfinite(x), 2 * x, 0.0)
+        value = self.form.var() + mean**2 - square.value - weight * value
+        return Estimate(np.where(x == -np.inf, np.inf, value), square.error + abs(weight) * error)
+
+    def _negative_spread(self) -> float:
+        """A total that can be negative passes through zero, where no relative error is small."""
+        return math.sqrt(self.form.var()) if self.form.support[0] < 0 else 0.0
+
+    def _far_layer(self, low: FloatArray, high: FloatArray, order: int) -> FloatArray:
+        """Return the moment of a layer of each width that starts at the far quantile."""
+        far, top = self.quantile(_FAR_LEVEL).value, self.form.support[1]
+        # Where that quantile is the greatest total, nothing lies above it to measure by.
+        start = far if far[0] < top else self.quantile(1 - _FAR_LEVEL).value
+        width = np.where(low < np.inf, high - low, np.inf)
+        moment = self.layer_moment(np.repeat(start, low.size), start + width, order).value
+        return moment if far[0] < top else moment * (1 - _FAR_LEVEL)
+
+    def _held(
+        self,
+        name: str,
+        points: FloatArray,
+        answer: Estimate,
+        scale: FloatArray | None = None,
+        floor: Callable[[], FloatArray | float] = lambda: 0.0,
+    ) -> FloatArray:
+        """Return the values, and warn of any whose error passes `tol` of its scale."""
+        tol, (value, error) = self.form.tol, answer
+        if tol is None:
+            return value
+        allowed = tol * (np.abs(value) if scale is None else scale)
+        if not (error <= allowed).all():
+            allowed = np.fmax(allowed, tol * floor())
+            missed = np.flatnonzero(~(error <= allowed))
+            if missed.size:
+                worst = missed[np.argmax(error[missed] / allowed[missed])]
+                others = f" ({missed.size - 1:,} more points miss too)" if missed.size > 1 else ""
+                warn(
+                    f"{name}({points[worst]:.15g}) = {value[worst]:.9g} may be off by "
+                    f"{error[worst]:.2g}, where tol={tol:g} allows {allowed[worst]:.2g}{others}. "
+                    f"{self.form.advice}"
+                )
+        return value

@@ -1,0 +1,3 @@
+"""Checks of one method against another."""
+
+__all__: list[str] = []
