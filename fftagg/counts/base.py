@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,14 @@ from numpy.typing import ArrayLike
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray, Seed, Shaped, Size, elementwise, sample
 from fftagg.numerics.lattice import SAME_AMOUNT
+
+
+class PanjerClass(NamedTuple):
+    """The (a,b,m) class: P(N = n) = (a + b/n) P(N = n - 1) for every n > m."""
+
+    a: float
+    b: float
+    m: int
 
 
 class Count(ABC):
@@ -43,6 +52,10 @@ class Count(ABC):
     def _thin(self, v: float) -> "Count":
         """Return the count of claims kept, each with probability v in [0, 1)."""
 
+    def _sf(self, n: FloatArray) -> FloatArray:
+        """Return P(N > n) at whole n >= 0."""
+        return 1 - self._cdf(n)
+
     @property
     def _support(self) -> tuple[float, float]:
         """The least and the greatest possible count."""
@@ -57,6 +70,16 @@ class Count(ABC):
     def _infinitely_divisible(self) -> bool:
         """Whether every positive power of the pgf is a pgf, so that exposure can vary."""
         return False
+
+    @property
+    def _panjer(self) -> PanjerClass | None:
+        """The count's place in the (a,b,m) class, or None if it has none."""
+        return None
+
+    @property
+    def _generalized_poisson(self) -> tuple[float, float] | None:
+        """Consul's (lam, theta) if the count is generalized Poisson; otherwise None."""
+        return None
 
     def pmf(self, n: ArrayLike) -> Shaped:
         """Return P(N = n), which is 0 unless n is a whole number."""

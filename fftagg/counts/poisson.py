@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fftagg.counts.base import Count
+from fftagg.counts.base import Count, PanjerClass
+from fftagg.counts.saddle_point import log_poisson
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
 
@@ -26,10 +27,13 @@ class Poisson(Count):
         checks.fields(self, lam=checks.non_negative)
 
     def _pmf(self, n: FloatArray) -> FloatArray:
-        return np.exp(special.xlogy(n, self.lam) - self.lam - special.gammaln(n + 1))
+        return np.exp(log_poisson(n, self.lam))
 
     def _cdf(self, n: FloatArray) -> FloatArray:
         return special.pdtr(n, self.lam)
+
+    def _sf(self, n: FloatArray) -> FloatArray:
+        return special.pdtrc(n, self.lam)
 
     def _log_pgf(self, z_minus_one: Array) -> Array:
         return self.lam * z_minus_one
@@ -54,3 +58,7 @@ class Poisson(Count):
     @property
     def _infinitely_divisible(self) -> bool:
         return True
+
+    @property
+    def _panjer(self) -> PanjerClass:
+        return PanjerClass(0.0, self.lam, 0)

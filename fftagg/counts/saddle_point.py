@@ -1,0 +1,45 @@
+"""Poisson and binomial probabilities that keep their digits when the mean is huge.
+
+The usual sum of log-gammas cancels: at a mean of 1e9 it leaves five digits. Loader's (2000)
+saddle-point form has only small terms. The arguments need not be whole numbers.
+"""
+
+import numpy as np
+from scipy import special
+
+from fftagg.numerics.arrays import FloatArray
+
+#: Stirling's series for log n!, in odd powers of 1/n. It is exact to rounding from `_LARGE` on.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_LARGE = 10.0
+#: (atanh(v) - v) / v^3 in powers of v^2, exact to rounding for |v| below `_NEAR`.
+_ATANH = tuple(1 / (2 * k + 3) for k in range(12))
+_NEAR = 0.2
+
+
+def log_poisson(n: FloatArray, mean: FloatArray | float) -> FloatArray:
+    """Return log(exp(-mean) mean^n / n!)."""
+    return -deviance(n, mean, n - mean) - _log_factorial_excess(n)
+
+
+def log_binomial(
+    successes: FloatArray | float, failures: FloatArray | float, p: float, q: float
+) -> FloatArray:
+    """Return the log of the binomial probability. q is 1 - p, with its own digits."""
+    k, rest = np.asarray(successes, float), np.asarray(failures, float)
+    trials, surplus = k + rest, k * q - rest * p
+    spread = _log_factorial_excess(trials) - _log_factorial_excess(k) - _log_factorial_excess(rest)
+    return spread - deviance(k, trials * p, surplus) - deviance(rest, trials * q, -surplus)
+
+
+def deviance(n: FloatArray, mean: FloatArray | float, surplus: FloatArray) -> FloatArray:
+    """Return n log(n / mean) + mean - n, given the surplus n - mean."""
+    v = surplus / (n + mean)
+    series = surplus * v + 2 * n * v**3 * np.polyval(_ATANH[::-1], v * v)
+    return np.where(np.abs(v) < _NEAR, series, special.rel_entr(n, mean) - surplus)
+
+
+def _log_factorial_excess(n: FloatArray) -> FloatArray:
+    """Return log n! - (n log n - n)."""
+    series = np.log(2 * np.pi * n) / 2 + np.polyval(_STIRLING[::-1], 1 / (n * n)) / n
+    return np.where(n < _LARGE, special.gammaln(n + 1) - special.xlogy(n, n) + n, series)
