@@ -1,0 +1,287 @@
+"""Heckman and Meyers' mixing: the distribution of S = T / beta, from that of T >= 0.
+
+With r = 1 + 1/b, beta is gamma with shape r + 1 and rate r, and P(S > x) = E P(T > x beta). On a
+logarithmic axis that is a convolution of T's survival function with the density of log beta.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from fftagg.errors import MethodError
+from fftagg.numerics import chebyshev
+from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.chebyshev import DEGREE, GAUSS_NODES, GAUSS_WEIGHTS
+from fftagg.results.form import Estimate, Form
+from fftagg.results.log_cells import LogCells
+from fftagg.results.queries import Queries
+
+#: The kernel is cut where its density has fallen by exp(-_DEPTH), about 1e-20.
+_DEPTH = 46.0
+#: A smaller b moves amounts by less than 1e-12 of themselves, and its cells would have no width.
+_LEAST_B = 1e-24
+#: Points are answered in batches of this many, to bound memory.
+_BATCH = 512
+#: A layer this many cells wide, or less, is integrated directly: its two ends would cancel.
+_THIN_LAYER = 2.0
+#: Enough steps to bracket a root anywhere among the doubles, and then bisect to the last digit.
+_MOST_STEPS = 200
+#: A step this small, in cells, leaves Newton's method with an error near rounding.
+_CONVERGED = 1e-9
+#: exp(w) - 1 - w cancels below this, and its Taylor series is exact.
+_SMALL = 0.1
+_TAYLOR = [0.0, 0.0] + [1 / math.factorial(k) for k in range(2, 13)]
+
+_LEGENDRE: FloatArray = np.linalg.inv(legendre.legvander(2 * GAUSS_NODES - 1, DEGREE - 1))
+#: Takes values at the Gauss nodes of [0, 1] to their integral from 0 to each node.
+_RUNNING_INTEGRAL = (
+    legendre.legvander(2 * GAUSS_NODES - 1, DEGREE)
+    @ legendre.legint(np.eye(DEGREE), lbnd=-1, scl=0.5)
+    @ _LEGENDRE
+)
+
+
+class _Window(NamedTuple):
+    """What the kernel covers, with axes for the point x, the cell and the Gauss node."""
+
+    survival: FloatArray
+    error: FloatArray
+    #: log(t / x), less the mode of log beta.
+    offset: FloatArray
+    #: The density of log beta at log(t / x), per cell.
+    density: FloatArray
+
+    def integral(self, kernel: FloatArray) -> Estimate:
+        """Integrate T's survival function against a kernel of one sign on each cell."""
+        weighted = kernel * GAUSS_WEIGHTS
+        terms = (weighted * self.survival).sum(axis=2)
+        inherited = np.abs((weighted * self.error).sum(axis=2))
+        # The rule errs by the product of what its polynomials miss of the kernel and of T.
+        missed = np.abs(chebyshev.transform(_LEGENDRE[-1:], kernel))[..., 0]
+        error = inherited + missed * np.ptp(self.survival, axis=2) + 64 * EPSILON * np.abs(terms)
+        return Estimate(terms.sum(axis=1), error.sum(axis=1))
+
+
+class MixedForm(Form):
+    """The total of `form`, times a random factor with mean 1 and variance b > 0."""
+
+    def __init__(self, form: Form, b: float) -> None:
+        if form.support[0] < 0:
+            raise MethodError("mixing needs claims that cannot be negative; use MonteCarlo")
+        self.tol, self.approximate, self.advice = form.tol, form.approximate, form.advice
+        self.support = (0.0, math.inf if form.support[1] > 0 else 0.0)
+        self._form, self._b = form, b
+        self._unmixed = Queries(form)
+        self._shape = 2 + 1 / max(b, _LEAST_B)
+        self._mode = math.log1p(1 / (self._shape - 1))
+        mean = form.mean()
+        self._cells = LogCells(form, self._shape**-0.5, mean if 0 < mean < math.inf else 1.0)
+        self._reach = self._cells_in_reach()
+        self._area = float((self._bell(self._offsets(np.zeros(1))) * GAUSS_WEIGHTS).sum())
+        self._any_claim = self._unmixed.sf(np.zeros(1))
+
+    def mean(self) -> float:
+        return self._form.mean()
+
+    def var(self) -> float:
+        mean = self.mean()
+        return (1 + self._b) * self._form.var() + self._b * mean * mean
+
+    def atoms(self) -> Atoms:
+        return Atoms.merged(np.zeros(1), self._unmixed.pmf(np.zeros(1)))
+
+    def notes(self) -> dict[str, str]:
+        return {**self._form.notes(), "mixing": f"b = {self._b:g}, applied by quadrature"}
+
+    def sf(self, x: FloatArray) -> Estimate:
+        positive = x > 0
+        value, error = (np.repeat(part, x.size) for part in self._any_claim)
+        value[positive], error[positive], _ = self._survival(self._cells.position(x[positive]))
+        return self._estimate(value, error)
+
+    def pdf(self, x: FloatArray) -> FloatArray:
+        # At zero the density is T's, times E beta.
+        positive, density = x > 0, np.empty(x.size)
+        density[~positive] = self._unmixed.pdf(x[~positive]) * math.exp(self._mode)
+        fall = self._survival(self._cells.position(x[positive]))[2]
+        density[positive] = fall / self._cells.width / x[positive]
+        return density
+
+    def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        thin = np.log(high / low) <= _THIN_LAYER * self._cells.width
+        answer = np.empty((2, low.size))
+        for chosen, rule in ((thin, self._thin_layer), (~thin, self._thick_layer)):
+            for batch in _batches(chosen):
+                answer[:, batch] = rule(low[batch], high[batch], order)
+        return self._estimate(answer[0], answer[1])
+
+    def quantile(self, p: FloatArray) -> Estimate:
+        value, error = (part.copy() for part in self._unmixed.quantile(p))
+        # Mixing leaves the atom at zero where it is.
+        moved = (value > 0) & (value < np.inf)
+        tail = 1 - p[moved]
+        root = self._root(tail, self._cells.position(value[moved]))
+        value[moved] = self._cells.amount(root)
+        error[moved] = value[moved] * np.expm1(self._root_error(tail, root) * self._cells.width)
+        return self._estimate(value, error)
+
+    def _estimate(self, value: FloatArray, error: FloatArray) -> Estimate:
+        unknown = self.approximate or np.isnan(self._any_claim.error[0])
+        return Estimate(value, np.full(value.shape, np.nan) if unknown else error)
+
+    def _bell(self, offset: FloatArray) -> FloatArray:
+        """Return the density of log beta, over its value at the mode."""
+        if np.abs(offset).max() < _SMALL:
+            return np.exp(-self._shape * polynomial.polyval(offset, _TAYLOR))
+        return np.exp(-self._shape * (np.expm1(offset) - offset))
+
+    def _cells_in_reach(self) -> FloatArray:
+        """Return the cells that the kernel covers, counted from the one that holds x."""
+        steps = np.arange(-_DEPTH, _DEPTH)
+        offset = steps * self._cells.width - self._mode
+        covered = steps[self._shape * (np.expm1(offset) - offset) < _DEPTH]
+        return np.arange(covered[0] - 1, covered[-1] + 2)
+
+    def _offsets(self, fraction: FloatArray) -> FloatArray:
+        steps = self._reach[:, None] + GAUSS_NODES - fraction[:, None, None]
+        return steps * self._cells.width - self._mode
+
+    def _window(self, position: FloatArray) -> _Window:
+        cell = np.floor(position)
+        survival, error = self._cells.values((cell[:, None] + self._reach).astype(np.int64))
+        offset = self._offsets(position - cell)
+        return _Window(survival, error, offset, self._bell(offset) / self._area)
+
+    def _survival(self, position: FloatArray) -> FloatArray:
+        """Return rows of P(S > x), its error, and its fall per cell."""
+        answer = np.empty((3, position.size))
+        for batch in _batches(np.ones(position.size, bool)):
+            window = self._window(position[batch])
+            answer[:2, batch] = window.integral(window.density)
+            slope = -self._shape * self._cells.width * np.expm1(window.offset) * window.density
+            # The slope integrates to zero, so a level may be taken out before it cancels.
+            level = np.minimum(answer[0, batch, None, None], 1.0)
+            answer[2, batch] = (slope * GAUSS_WEIGHTS * (window.survival - level)).sum(axis=(1, 2))
+        answer[1] += np.abs(answer[2]) * self._rounding(position)
+        answer[1] += math.exp(-_DEPTH) * self._any_claim.value[0]
+        return answer
+
+    def _rounding(self, position: FloatArray) -> FloatArray:
+        """Return how far the rounding of an amount and of its logarithm moves it, in cells."""
+        return 4 * EPSILON * (np.abs(position) + 1 / self._cells.width)
+
+    def _thin_layer(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        width = (high - low)[:, None]
+        tail = self.sf((low[:, None] + width * GAUSS_NODES).ravel())
+        weights = order * (width * GAUSS_NODES) ** (order - 1) * width * GAUSS_WEIGHTS
+        value, error = ((part.reshape(weights.shape) * weights).sum(axis=1) for part in tail)
+        return Estimate(value, error + EPSILON * order * (high / width[:, 0]) * value)
+
+    def _thick_layer(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        """Return a sharp layer of T, corrected at each end for the blur of the mixing.
+
+        No term reaches beyond the layer, so a limited cover needs no moment of T to exist.
+        """
+        start, lower = self._blur(low, low, order)
+        end, upper = self._blur(high, low, order)
+        value, error = self._unmixed.layer_moment(start, end, 1)
+        if order == 2:
+            square = self._unmixed.layer_moment(start, end, 2)
+            weight = 2 * (start - low + self._b * start)
+            value = (1 + self._b) * square.value + np.where(weight > 0, weight * value, 0.0)
+            error = (1 + self._b) * square.error + weight * error
+        error = error + lower.error + upper.error + 4 * EPSILON * value
+        return Estimate(value + lower.value - upper.value, error)
+
+    def _blur(self, x: FloatArray, low: FloatArray, order: int) -> tuple[FloatArray, Estimate]:
+        """Return the cell edge above x, and what a layer gains by a blurred start at x instead."""
+        edge, answer = x.copy(), np.zeros((2, x.size))
+        inside = (x > 0) & (x < np.inf)
+        if inside.any():
+            position = self._cells.position(x[inside])
+            edge[inside] = self._cells.amount(np.floor(position) + 1)
+            window = self._window(position)
+            kernel = self._blur_kernel(window, x[inside], low[inside], order)
+            # Where the kernel overflows, so does the error of cutting it.
+            kernel[~np.isfinite(kernel)] = 0.0
+            answer[:, inside] = window.integral(kernel)
+            size = np.abs(kernel * window.survival).max(axis=(1, 2))
+            answer[1, inside] += size * self._rounding(position)
+            cut = math.exp(-_DEPTH) * self._any_claim.value[0] * x[inside] ** order
+            # A premium's kernel falls at least half as fast, and weighs no more than the mean.
+            most = math.exp(-_DEPTH / 2) * self.mean() if order == 1 else math.inf
+            answer[1, inside] += np.minimum(cut, most)
+        return edge, Estimate(answer[0], answer[1])
+
+    def _blur_kernel(
+        self, window: _Window, x: FloatArray, low: FloatArray, order: int
+    ) -> FloatArray:
+        # Each power of 1 / beta lowers the gamma's shape by one, which adds a density to its cdf.
+        width, rate = self._cells.width, self._shape - 1
+        growth = np.exp(window.offset + self._mode)
+        t, z = x[:, None, None] * growth, rate * growth
+        step = self._blurred_step(window.density) + window.density / (width * z)
+        if order == 1:
+            return step * t * width
+        excess = (1 + self._b) * t - low[:, None, None]
+        spread = (1 + self._b) * t * window.density * rate / (width * z * z)
+        return 2 * (excess * step + spread) * t * width
+
+    def _blurred_step(self, density: FloatArray) -> FloatArray:
+        """Return the cdf of log beta, less 1 beyond the cell of x, each tail to its own digits."""
+        masses = (density * GAUSS_WEIGHTS).sum(axis=2, keepdims=True)
+        running = chebyshev.transform(_RUNNING_INTEGRAL, density)
+        below = np.cumsum(masses, axis=1) - masses + running
+        above = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1] - running
+        return np.where(self._reach[:, None] > 0, -above, below)
+
+    def _root(self, tail: FloatArray, guess: FloatArray) -> FloatArray:
+        """Return the position at which P(S > x) = tail, by Newton's method within a bracket."""
+        root, leap = guess.copy(), np.ones(guess.size)
+        low, high = np.full(guess.size, -np.inf), np.full(guess.size, np.inf)
+        live = np.arange(guess.size)
+        for _ in range(_MOST_STEPS):
+            at = root[live]
+            value, _, fall = self._survival(at)
+            short = value > tail[live]
+            low[live], high[live] = np.where(short, at, low[live]), np.where(short, high[live], at)
+            step = np.log(value / tail[live]) * value / fall
+            converged = (np.abs(step) <= _CONVERGED + self._rounding(at)) & (fall > 0)
+            sound = (at + step > low[live]) & (at + step < high[live]) & (abs(step) < leap[live])
+            gap = high[live] - low[live]
+            outward = at + np.where(short, leap[live], -leap[live])
+            cautious = np.where(gap < np.inf, low[live] + gap / 2, outward)
+            root[live] = np.where(sound | converged, at + step, cautious)
+            leap[live] = np.where(gap < np.inf, gap / 2, 2 * leap[live])
+            live = live[~converged & (gap > _CONVERGED + self._rounding(at)) & self._on_axis(at)]
+            if live.size == 0:
+                break
+        return root
+
+    def _root_error(self, tail: FloatArray, root: FloatArray) -> FloatArray:
+        """Return a distance, in cells, at which both sides are known to lie beyond the root."""
+        value, error, fall = self._survival(root)
+        distance = np.fmin(1.25 * (error + np.abs(value - tail) + EPSILON) / np.abs(fall), 1.0)
+        distance = distance + self._rounding(root)
+        live = np.arange(root.size)
+        while live.size:
+            sides = np.concatenate([root[live] - distance[live], root[live] + distance[live]])
+            value, error, _ = self._survival(sides).reshape(3, 2, -1)
+            # If zero is within the error, so is the whole way down to it.
+            before = (value[0] - error[0] >= tail[live]) | (distance[live] * self._cells.width > 1)
+            live = live[~(before & (value[1] + error[1] <= tail[live]))]
+            distance[live] *= 2
+            live = live[self._on_axis(root[live] + distance[live])]
+        return distance
+
+    def _on_axis(self, position: FloatArray) -> BoolArray:
+        amount = self._cells.amount(position)
+        return (amount > 0) & (amount < np.finfo(float).max)
+
+
+def _batches(chosen: BoolArray) -> list[IntArray]:
+    indices = np.flatnonzero(chosen)
+    return [indices[start : start + _BATCH] for start in range(0, indices.size, _BATCH)]
