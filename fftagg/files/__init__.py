@@ -1,3 +1,5 @@
 """Tables in and out."""
 
-__all__: list[str] = []
+from fftagg.files.claims import read_claims
+
+__all__ = ["read_claims"]

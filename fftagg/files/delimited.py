@@ -1,0 +1,241 @@
+"""Delimited text: the delimiter, the shape of each row, and whole columns through pandas."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Mapping
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fftagg.errors import InputError, InputWarning, warn
+from fftagg.files import limits
+from fftagg.files.decoding import to_utf8
+from fftagg.files.grid import Figures, Grid, Labels, Row, filled, no_text, quoted
+from fftagg.files.header import SAMPLE_ROWS, Header, find_header, is_number, is_unit
+from fftagg.files.records import find_records
+from fftagg.numerics.arrays import Array, IntArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: In order of preference: a comma is the likeliest of them to be part of a cell.
+_DELIMITERS = "\t;|,"
+#: The delimiter of a file with one column: the unit separator, which text does not hold.
+_ONE_COLUMN = "\x1f"
+_EXCEL_HINT = re.compile(rb'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_HEAD_BYTES = 1 << 20
+#: One stray word makes pandas return a column as text; chunks keep that to the rows near it.
+_CHUNK_ROWS = 1 << 17
+
+
+class DelimitedText(Grid):
+    """A file of comma-, semicolon-, tab- or bar-separated cells, or of one column."""
+
+    def __init__(
+        self,
+        data: bytes,
+        name: str,
+        names: Collection[str],
+        *,
+        encoding: str | None,
+        delimiter: str | None,
+        decimal: str | None,
+    ) -> None:
+        self.name = name
+        data, self.assumed_code_page = to_utf8(data, name, encoding)
+        if hint := _EXCEL_HINT.match(data):
+            data, delimiter = data[hint.end() :], delimiter or hint[1].decode()
+        self._data = data
+        if len(data) > limits.ROWS:
+            self._refuse_too_many(self._count_lines() - limits.HEAD_ROWS)
+        sample = data[:_HEAD_BYTES].decode(errors="ignore")
+        self._separator = delimiter or _find_delimiter(sample, names, decimal)
+        self.delimiter = None if self._separator == _ONE_COLUMN else self._separator
+        self._starts, self._widths = find_records(data, self._separator, name)
+        self._lengths = np.diff(self._starts)
+        self.size = self._widths.size
+        if self._lengths.max() > limits.ROW_BYTES:
+            raise InputError(
+                f"{name}, row {self._lengths.argmax() + 1}: the row is longer than the limit of "
+                f"{limits.ROW_BYTES:,} bytes; is this a table?"
+            )
+        self.head = [self.cells(row) for row in range(min(self.size, limits.HEAD_ROWS))]
+
+    def cells(self, row: int) -> Row:
+        return _split(self._text(row), self._separator)[0]
+
+    def empty_rows(self) -> Array:
+        return self._lengths == self._widths
+
+    def rows_with(self, words: Collection[str]) -> IntArray:
+        lower = self._data.lower()
+        # Bytes know the letter case of ASCII alone.
+        forms = {form.encode().lower() for w in words for form in (w, w.title(), w.upper())}
+        found = [match.start() for form in forms for match in re.finditer(re.escape(form), lower)]
+        return np.unique(np.searchsorted(self._starts, found, "right") - 1)
+
+    def read(
+        self,
+        first: int,
+        figures: Mapping[int, Collection[str]],
+        labels: Collection[int],
+        decimal: str | None,
+    ) -> tuple[dict[int, Figures], dict[int, Labels]]:
+        import pandas as pd
+
+        self._refuse_too_many(self.size - first)
+        if decimal is None and not self._marks_may_differ(first):
+            decimal = "."
+        width = max(int(self._widths[first:].max()), *figures, *labels) + 1
+        numbered = (self._separator.join(map(str, range(width))) + "\n").encode()
+        size = self.size - first
+        values = {column: np.full(size, np.nan) for column in figures}
+        texts = {column: _TextColumn(size) for column in (*figures, *labels)}
+        types = {str(column): "category" for column in labels}
+        types |= {str(column): "object" for column in figures if decimal is None}
+        for start in range(first, self.size, _CHUNK_ROWS):
+            stop = min(start + _CHUNK_ROWS, self.size)
+            chunk = pd.read_csv(
+                io.BytesIO(numbered + self._data[self._starts[start] : self._starts[stop]]),
+                sep=self._separator,
+                decimal=decimal or ".",
+                usecols=list(texts),
+                dtype=types,
+                na_values={str(column): ["", *empty] for column, empty in figures.items()},
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                index_col=False,
+                low_memory=False,
+            )
+            if len(chunk) != stop - start:
+                raise InputError(f"{self.name}: the quotation marks leave the rows unclear")
+            rows = slice(start - first, stop - first)
+            for column, text in texts.items():
+                cells = chunk[str(column)]
+                if column in values and cells.dtype.kind in "fiu":
+                    values[column][rows] = cells
+                else:
+                    text.add(rows, cells)
+        return (
+            {column: Figures(values[column], texts[column].labels()) for column in figures},
+            {column: texts[column].labels() for column in labels},
+        )
+
+    def check_widths(self, header: Header) -> None:
+        """Refuse rows whose cells do not line up with the header."""
+        top = header.first if header.row is None else header.row
+        width = int(self._widths[top])
+        widths = np.where(self.empty_rows(), 0, self._widths)[header.first :]
+        long = np.flatnonzero(widths > width)
+        # A comma in a number pushes the cells along, even where the last of them is empty.
+        shifted = self._separator == "," and np.any(widths == width)
+        for row in map(int, long + header.first):
+            cells = self.cells(row)
+            if filled(cells[width:]) or (shifted and any(map(is_number, filled(cells)))):
+                raise InputError(
+                    f"{self.name}, row {row + 1}: {len(cells)} cells, where row {top + 1} has "
+                    f"{width}: {quoted(self._text(row).strip())}. Put quotation marks around a "
+                    f"cell that holds {self._separator!r}, or pass delimiter= (--delimiter)"
+                )
+        if b'"' in self._data and self._count_lines() > self.size:
+            self._report_swallowed_rows(header.first, width)
+
+    def _report_swallowed_rows(self, first: int, width: int) -> None:
+        """Two ditto marks make one valid cell of everything between them."""
+        newlines = np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+        lines = np.diff(np.searchsorted(newlines, self._starts))
+        for row in map(int, np.flatnonzero(lines[first:] > 1) + first):
+            if self._text(row).count(self._separator) >= lines[row] * (width - 1):
+                warn(
+                    f"{self.name}, row {row + 1}: a cell in quotation marks runs over "
+                    f"{lines[row]} lines that look like rows; they were read as one row",
+                    InputWarning,
+                )
+                return
+
+    def _text(self, row: int) -> str:
+        return self._data[self._starts[row] : self._starts[row + 1]].decode()
+
+    def _count_lines(self) -> int:
+        text = np.frombuffer(self._data, np.uint8)
+        blocks = range(0, text.size, _HEAD_BYTES)
+        return sum(int(np.count_nonzero(text[i : i + _HEAD_BYTES] == ord("\n"))) for i in blocks)
+
+    def _marks_may_differ(self, first: int) -> bool:
+        """Whether any cell could hold a number whose value depends on the decimal mark."""
+        signs = (b'"',) if self._separator == "," else (b".", b",")
+        return any(self._data.find(sign, self._starts[first]) >= 0 for sign in signs)
+
+    def _refuse_too_many(self, rows: int) -> None:
+        if rows > limits.ROWS:
+            raise InputError(
+                f"{self.name}: more rows than the limit of {limits.ROWS:,}; add up rows that are "
+                "alike, or build the model from arrays in Python"
+            )
+
+
+class _TextColumn:
+    """The text cells of a column, gathered chunk by chunk."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._codes: IntArray | None = None
+        self._texts = [""]
+
+    def add(self, rows: slice, cells: "pd.Series") -> None:
+        codes, distinct = cells.factorize()
+        if self._codes is None:
+            self._codes = np.zeros(self._size, np.int64)
+        # pandas gives an empty cell the code -1, which picks the last entry here.
+        ours = np.append(np.arange(len(distinct)) + len(self._texts), 0)
+        self._codes[rows] = ours[codes]
+        self._texts += [str(text).strip() for text in distinct.tolist()]
+
+    def labels(self) -> Labels:
+        return no_text(self._size) if self._codes is None else Labels(self._codes, self._texts)
+
+
+def _split(text: str, delimiter: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [[cell.strip() for cell in row] for row in islice(reader, limits.HEAD_ROWS)]
+    except csv.Error:
+        return [[]]
+
+
+def _find_delimiter(sample: str, names: Collection[str], decimal: str | None) -> str:
+    """Return the delimiter under which the header and the rows below it agree best."""
+    merits = {_ONE_COLUMN: (0, 0.0, False)}
+    for delimiter in filter(sample.__contains__, _DELIMITERS):
+        head = _split(sample, delimiter)
+        header = find_header(head, names)
+        if header is None:
+            continue
+        top = head[header.first if header.row is None else header.row]
+        body = [row for row in head[header.first :] if filled(row)][:SAMPLE_ROWS]
+        split = sum(len(row) > 1 for row in body) / len(body) if body else 1.0
+        if len(top) > 1 and (split > 0.5 or header.known):
+            merits[delimiter] = (header.known, round(split), header.row is not None)
+    best = max(merits, key=merits.__getitem__)
+    return _ONE_COLUMN if best == "," and _commas_are_in_numbers(sample, names, decimal) else best
+
+
+def _commas_are_in_numbers(sample: str, names: Collection[str], decimal: str | None) -> bool:
+    """Whether lines such as 1,250.50 or 12,5 are one column, and not two."""
+    head = _split(sample, _ONE_COLUMN)
+    header = find_header(head, names)
+    if header is None:
+        return False
+    lines = [str(row[0]) for row in head[header.first :] if filled(row)]
+    numbers = list(filter(is_number, lines))
+    if len(numbers) <= len(lines) / 2:
+        return False
+    # Two columns give every line one comma.
+    uneven = len({line.count(",") for line in numbers}) > 1
+    if header.row is None:
+        return uneven or decimal is not None
+    _, comma, rest = str(head[header.row][0]).partition(",")
+    return not comma or is_unit(rest.strip()) or (uneven and decimal is not None)

@@ -1,0 +1,84 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from typing import NamedTuple
+
+DECIMAL_MARKS = (".", ",")
+
+_CODES = (
+    "aed ars aud bgn bmd brl cad chf clp cny cop czk dkk egp eur gbp hkd huf idr ils inr isk jpy "
+    "kes krw mxn myr ngn nok nzd php pln rmb ron rub sar sek sgd thb try twd uah usd vnd zar"
+)
+#: A pattern for a currency's sign, code or short name, in lower case.
+CURRENCY = (
+    r"(?:(?:us|au|ca|nz|hk|nt|mx|[acrs])?\$|[£¥₠-₿฿円元원]|euros?|(?:kr|s?fr|rs)\.?|zł|kč|ft|"
+    + "|".join(_CODES.split())
+    + ")"
+)
+
+# Unicode's own compatibility forms would also turn a footnote mark, as in 12², into a digit.
+_TO_ASCII = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},
+    **dict.fromkeys((0xA0, 0x2007, 0x2009, 0x202F, 0x3000), " "),
+    **dict.fromkeys((0x200B, 0x200E, 0x200F, 0xFEFF), ""),
+    **dict.fromkeys((0x2013, 0x2212), "-"),
+    0x2019: "'",
+    0xFFE5: "¥",
+}
+_DRESSED = re.compile(
+    rf"(?P<before>[-+( ]*)(?P<prefix>{CURRENCY})?(?P<between>[-+( ]*)"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?(?:[.,]-?)?)(?:e(?P<power>[-+]?[0-9]{1,3}))?"
+    rf"(?P<close>[-) ]*)(?P<suffix>%|{CURRENCY})?(?P<after>[-) ]*)"
+)
+#: What may stand before and after the digits, and the sign that it gives.
+_SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
+#: No number is this long, and the patterns need not try to match one that is.
+_LONGEST = 100
+
+
+def _digits_pattern(mark: str, separator: str) -> re.Pattern[str]:
+    thousands = rf"[1-9][0-9]{{0,2}}(?P<gap>[{separator}' ])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*"
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if separator == "," else ""
+    return re.compile(
+        rf"(?:(?P<plain>[0-9]*)|(?P<grouped>{thousands}{lakhs}))(?:[{mark}](?P<part>[0-9]*)-?)?"
+    )
+
+
+_DIGITS = {".": _digits_pattern(".", ","), ",": _digits_pattern(",", ".")}
+_BARE = {mark: re.compile(rf"[0-9]{{1,30}}(?:[{mark}][0-9]+)?") for mark in DECIMAL_MARKS}
+_NO_SEPARATORS = str.maketrans("", "", ".,' ")
+
+
+class Number(NamedTuple):
+    """A value, and the currency or "%" that was written with it."""
+
+    value: float
+    unit: str = ""
+
+
+def parse_number(text: str, decimal: str) -> Number | None:
+    """Return the finite number that `text` spells with this decimal mark, if it spells one."""
+    if _BARE[decimal].fullmatch(text):
+        return Number(float(text.replace(",", ".")))
+    text = text.translate(_TO_ASCII).strip().lower()
+    dressed = _DRESSED.fullmatch(text) if len(text) <= _LONGEST else None
+    if not dressed or (dressed["prefix"] and dressed["suffix"]):
+        return None
+    opening = (dressed["before"] + dressed["between"]).replace(" ", "")
+    closing = (dressed["close"] + dressed["after"]).replace(" ", "")
+    sign = _SIGNS.get((opening, closing))
+    digits = _DIGITS[decimal].fullmatch(dressed["digits"])
+    if sign is None or not digits or (digits["grouped"] and dressed["power"]):
+        return None
+    whole = (digits["plain"] or digits["grouped"] or "0").translate(_NO_SEPARATORS)
+    unit = dressed["prefix"] or dressed["suffix"] or ""
+    power = int(dressed["power"] or 0) - 2 * (unit == "%")
+    value = float(f"{sign}{whole}.{digits['part'] or 0}e{power}")
+    return Number(value, unit) if math.isfinite(value) else None
+
+
+def readings(text: str) -> dict[str, float]:
+    """Return the value of `text` under each decimal mark that makes it a number."""
+    parsed = {mark: parse_number(text, mark) for mark in DECIMAL_MARKS}
+    return {mark: number.value for mark, number in parsed.items() if number}

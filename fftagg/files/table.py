@@ -1,0 +1,333 @@
+"""A file opened as a table: its header, its columns of numbers and text, and its messages."""
+
+import os
+import re
+import stat
+import unicodedata
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from fftagg.errors import InputError, InputWarning, warn
+from fftagg.files import limits
+from fftagg.files.decoding import looks_garbled
+from fftagg.files.delimited import DelimitedText
+from fftagg.files.grid import (
+    Cell,
+    Figures,
+    Grid,
+    Labels,
+    Row,
+    cell_at,
+    column_letters,
+    filled,
+    key,
+    quoted,
+    text_of,
+)
+from fftagg.files.header import (
+    MISSING,
+    SAMPLE_ROWS,
+    Header,
+    find_header,
+    is_number,
+    is_reference,
+    is_unit,
+)
+from fftagg.files.numbers import DECIMAL_MARKS, parse_number, readings
+from fftagg.files.worksheets import open_worksheet
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import Array, BoolArray, FloatArray, IntArray
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DECIMAL_OPTION = 'pass decimal="." or decimal="," (--decimal)'
+_MARK_NAMES = {".": "point", ",": "comma"}
+_SAME_CURRENCY = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
+#: A message lists this many rows or columns, and counts the rest.
+_LISTED = 8
+
+
+class Numbers(NamedTuple):
+    """A column of numbers, with nan where a cell is empty or holds other text."""
+
+    values: FloatArray
+    #: The cells that are not numbers.
+    text: Labels
+    #: The cells that were written as percentages.
+    percent: BoolArray
+
+    def has_text(self) -> BoolArray:
+        """Return which cells hold something other than a number."""
+        if not any(self.text.texts):
+            return np.zeros(self.values.size, bool)
+        return np.array(list(map(bool, self.text.texts)))[self.text.codes]
+
+
+class Table:
+    """The rows below a header. Positions count from the first of them."""
+
+    def __init__(self, grid: Grid, header: Header, decimal: str | None) -> None:
+        self.grid = grid
+        self.name = grid.name
+        self.header_row = header.row
+        self.first = header.first
+        self.decimal = decimal
+        self._why_decimal = "decimal= (--decimal) says so"
+        self.sample = [row for row in grid.head[self.first :] if filled(row)]
+        if header.row is None:
+            self.columns = list(map(column_letters, range(max(map(len, self.sample)))))
+        else:
+            self.columns = list(map(text_of, grid.head[header.row]))
+
+    def cells(self, position: int) -> Row:
+        """Return one row as it was written."""
+        return self.grid.cells(self.first + int(position))
+
+    def place(self, position: int, column: int | None = None) -> str:
+        """Return the file, the row as a spreadsheet numbers it, and the column."""
+        row = f"{self.name}, row {self.first + position + 1}"
+        return row if column is None else f"{row}, column {self.title(column)}"
+
+    def title(self, column: int) -> str:
+        """Return a column's name for a message."""
+        return quoted(cell_at(self.columns, column) or column_letters(column))
+
+    def titles(self, columns: Collection[int] | None = None) -> str:
+        """Return the names of some columns, or of all that have one."""
+        if columns is None:
+            columns = [i for i, name in enumerate(self.columns) if name]
+        return _listing([self.title(column) for column in columns], len(columns), 4 * _LISTED)
+
+    def cell_error(self, position: int, column: int, wanted: str) -> InputError:
+        """Return the error for a cell that is not what is `wanted`."""
+        cell = cell_at(self.cells(position), column)
+        cause = f"expected {wanted}, got {'an empty cell' if cell == '' else quoted(cell)}"
+        if cell == "" and self.grid.is_merged(self.first + position, column):
+            cause = "the cell is merged with the one above; give each row its own value"
+        elif isinstance(cell, str) and cell.startswith("="):
+            cause += ", a formula with no stored result; open the file in a spreadsheet and save it"
+        elif (
+            isinstance(cell, str) and self.decimal and readings(cell).keys() == _other(self.decimal)
+        ):
+            mark = _MARK_NAMES[self.decimal]
+            cause += f"; the decimal mark is a {mark}, as {self._why_decimal}"
+        return InputError(f"{self.place(position, column)}: {cause}")
+
+    def report(self, positions: Array | list[int], message: str) -> None:
+        """Warn about some rows, if there are any."""
+        if len(positions):
+            rows = [str(self.first + position + 1) for position in positions[:_LISTED]]
+            word = "rows" if len(positions) > 1 else "row"
+            where = f"{self.name}, {word} {_listing(rows, len(positions), _LISTED)}"
+            warn(f"{where}: {message}", InputWarning)
+
+    def read(
+        self, figures: Mapping[int, Collection[str]], labels: Collection[int] = ()
+    ) -> tuple[dict[int, Numbers], dict[int, Labels]]:
+        """Return columns of numbers and of text. `figures` is as in `Grid.read`."""
+        if not self.sample:
+            raise InputError(f"{self.name}: there are no rows below the header")
+        if self.decimal is None:
+            rows = enumerate(self.grid.head[self.first :])
+            self._learn_decimal((i, c, cell_at(row, c)) for i, row in rows for c in figures)
+        raw, texts = self.grid.read(self.first, figures, labels, self.decimal)
+        if self.decimal is None:
+            self._settle_decimal(raw)
+        return (
+            {column: self._parse(column, cells) for column, cells in raw.items()},
+            {column: self._merge_spellings(column, cells) for column, cells in texts.items()},
+        )
+
+    def body(self, incomplete: BoolArray) -> BoolArray:
+        """Return which rows are data. Only `incomplete` rows can be empty, units or notes."""
+        keep = ~self.grid.empty_rows()[self.first :]
+        complete = np.flatnonzero(~incomplete)
+        start, end = complete[[0, -1]] if complete.size else (0, keep.size)
+        header = list(map(key, filled(self.columns)))
+        left_out: dict[str, list[int]] = {}
+        for i in np.flatnonzero(incomplete & keep).tolist():
+            cells = filled(self.cells(i))
+            if not cells:
+                keep[i] = False
+            elif len(cells) == len(header) and all(map(str.__eq__, map(key, cells), header)):
+                left_out.setdefault("a repeat of the header", []).append(i)
+            elif i < start and not keep[:i].any() and _is_units(cells):
+                left_out.setdefault("a row of units", []).append(i)
+            elif _is_note(cells, below_table=i > end, after_gap=not keep[i - 1]):
+                left_out.setdefault("a note", []).append(i)
+        for kind, positions in left_out.items():
+            keep[positions] = False
+            shown = quoted(" ".join(map(text_of, filled(self.cells(positions[0])))))
+            self.report(positions, f"left out as {kind}: {shown}")
+        return keep
+
+    def _learn_decimal(self, cells: Iterator[tuple[int, int, Cell]]) -> None:
+        """Take the mark from the first cell that is a number under only one of the two."""
+        for position, column, cell in cells:
+            if isinstance(cell, str) and len(marks := readings(cell)) == 1:
+                (self.decimal,) = marks
+                row = self.first + position + 1
+                self._why_decimal = f"in {quoted(cell)} (row {row}, column {self.title(column)})"
+                return
+
+    def _settle_decimal(self, raw: Mapping[int, Figures]) -> None:
+        """Find the mark in the rest of the file, or refuse the first cell that depends on it."""
+        self._learn_decimal(_distinct_cells(raw))
+        if self.decimal is None:
+            self._learn_decimal(self._other_numbers(raw))
+        if self.decimal is not None:
+            return
+        for position, column, text in _distinct_cells(raw):
+            values = set(readings(text).values())
+            # Programs that put commas between cells write a decimal point.
+            if len(values) > 1 and not (self.grid.delimiter == "," and "." in text):
+                low, high = sorted(values, key=abs)
+                raise InputError(
+                    f"{self.place(position, column)}: {quoted(text)} could be {low:g} or "
+                    f"{high:g}, and no other cell tells; {_DECIMAL_OPTION}"
+                )
+        self.decimal = "."
+
+    def _other_numbers(self, used: Collection[int]) -> Iterator[tuple[int, int, Cell]]:
+        """Yield the first cells of the other columns that hold amounts."""
+        rows = self.grid.head[self.first : self.first + SAMPLE_ROWS]
+        for column, name in enumerate(self.columns):
+            cells = [cell_at(row, column) for row in rows]
+            # A date such as 12.2024, or a clause such as 4.1, says nothing of the mark.
+            if column not in used and not is_reference(name) and all(map(is_number, filled(cells))):
+                yield from ((position, column, cell) for position, cell in enumerate(cells))
+
+    def _parse(self, column: int, cells: Figures) -> Numbers:
+        values, (codes, texts) = cells
+        percent = self.grid.percentages(self.first, column)
+        if len(texts) == 1:
+            return Numbers(values, cells.text, percent)
+        parsed = [parse_number(text, self.decimal or ".") for text in texts]
+        found = np.array([number.value if number else np.nan for number in parsed])[codes]
+        units = [number.unit if number else "" for number in parsed]
+        signs = sorted({_SAME_CURRENCY.get(unit, unit) for unit in units} - {"", "%"})
+        if len(signs) > 1:
+            warn(
+                f"{self.name}, column {self.title(column)}: the amounts are in several currencies "
+                f"({', '.join(signs).upper()}), and none was converted",
+                InputWarning,
+            )
+        rest = ["" if number else text for text, number in zip(texts, parsed, strict=True)]
+        percent = percent | np.array([unit == "%" for unit in units])[codes]
+        return Numbers(np.where(np.isnan(found), values, found), Labels(codes, rest), percent)
+
+    def _merge_spellings(self, column: int, cells: Labels) -> Labels:
+        """Give one code to texts that differ in case or spacing. Code 0 is the empty cell."""
+        spellings = {"": (0, "")}
+        merged = np.zeros(len(cells.texts), np.int64)
+        for code in first_rows(cells.codes, len(cells.texts))[0]:
+            text = unicodedata.normalize("NFC", " ".join(cells.texts[code].split()))
+            merged[code], _ = spellings.setdefault(text.casefold(), (len(spellings), text))
+        labels = Labels(merged[cells.codes], [text for _, text in spellings.values()])
+        garbled = filter(looks_garbled, labels.texts if self.grid.assumed_code_page else ())
+        if text := next(garbled, ""):
+            position = int(np.argmax(labels.codes == labels.texts.index(text)))
+            warn(
+                f"{self.place(position, column)}: {quoted(text)} was read as Windows-1252, but the "
+                "file seems to be in another code page; pass encoding= (--encoding)",
+                InputWarning,
+            )
+        return labels
+
+
+def open_table(
+    path: FilePath,
+    names: Collection[str],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Open delimited text or a workbook, whatever its extension, and find the header."""
+    _check_options(path, sheet, decimal, delimiter, encoding)
+    path = Path(path).expanduser()
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: this is a folder, a pipe or a device, and not a file")
+    if status.st_size > limits.FILE_BYTES:
+        raise InputError(
+            f"{path}: the file's size, {status.st_size / 1e6:,.0f} MB, is past the limit of "
+            f"{limits.FILE_BYTES / 1e6:,.0f} MB"
+        )
+    with path.open("rb") as file:
+        signature = file.read(len(_ZIP))
+    if signature == _OLD_OFFICE:
+        raise InputError(
+            f"{path}: this is an old .xls workbook, or one with a password; save it as .xlsx "
+            "without a password, or as CSV"
+        )
+    grid: Grid
+    if signature == _ZIP:
+        grid = open_worksheet(path, names, sheet)
+    elif sheet is not None:
+        raise InputError(f"{path}: a sheet was named, but this is not a workbook")
+    else:
+        options = {"encoding": encoding, "delimiter": delimiter, "decimal": decimal}
+        grid = DelimitedText(path.read_bytes(), str(path), names, **options)
+    header = find_header(grid.head, names)
+    if header is None:
+        cause = "no table of numbers was found" if any(map(filled, grid.head)) else "it is empty"
+        raise InputError(f"{grid.name}: {cause}")
+    if isinstance(grid, DelimitedText):
+        grid.check_widths(header)
+    return Table(grid, header, decimal)
+
+
+def first_rows(codes: IntArray, size: int) -> tuple[IntArray, IntArray]:
+    """Return the codes that occur, in order of appearance, and the first row of each."""
+    first = np.full(size, codes.size)
+    np.minimum.at(first, codes, np.arange(codes.size))
+    order = np.argsort(first)[: np.count_nonzero(first < codes.size)]
+    return order, first[order]
+
+
+def _check_options(
+    path: object, sheet: object, decimal: object, delimiter: object, encoding: object
+) -> None:
+    checks.instance("reading a file", "path", path, str | os.PathLike, "a file's path")
+    for name, value in {"sheet": sheet, "delimiter": delimiter, "encoding": encoding}.items():
+        checks.instance("reading a file", name, value, str | None, "text")
+    if decimal is not None and decimal not in DECIMAL_MARKS:
+        raise ValueError(f'decimal must be "." or ",", got {decimal!r}')
+    if isinstance(delimiter, str) and not re.fullmatch(r"[\t,;|:~^]", delimiter):
+        raise ValueError(f"delimiter must be a tab or one of , ; | : ~ ^, got {delimiter!r}")
+
+
+def _distinct_cells(raw: Mapping[int, Figures]) -> Iterator[tuple[int, int, str]]:
+    for column, (_, (codes, texts)) in raw.items():
+        if len(texts) > 1:
+            for code, position in zip(*first_rows(codes, len(texts)), strict=True):
+                if "." in texts[code] or "," in texts[code]:
+                    yield position, column, texts[code]
+
+
+def _is_units(cells: list[Cell]) -> bool:
+    if any(is_number(cell) or key(cell) in MISSING for cell in cells):
+        return False
+    return any(map(is_unit, cells))
+
+
+def _is_note(cells: list[Cell], below_table: bool, after_gap: bool) -> bool:
+    text = text_of(cells[0])
+    if re.match(r"#[ #]|```|//", text):
+        return True
+    prose = len(text.split()) > 2 or ":" in text or text.startswith("*")
+    return below_table and len(cells) == 1 and not is_number(text) and (prose or after_gap)
+
+
+def _other(mark: str) -> set[str]:
+    return set(DECIMAL_MARKS) - {mark}
+
+
+def _listing(items: list[str], total: int, most: int) -> str:
+    return ", ".join(items[:most]) + (f" and {total - most:,} more" if total > most else "")
