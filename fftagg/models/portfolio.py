@@ -93,8 +93,12 @@ class Portfolio(Model):
                         "the outermost portfolio, or use MonteCarlo"
                     )
                 total = total + line._log_transform(claim_transform)
+        return self._contagion_log_pgf(total)
+
+    def _contagion_log_pgf(self, independent: Array) -> Array:
+        """Return the log transform of the total, from the sum of those of the lines."""
         c = self.shared_contagion
-        return -special.log1p(-c * total) / c if c else total
+        return -special.log1p(-c * independent) / c if c else independent
 
     def _cumulants(self, order: int) -> list[float]:
         by_line = [line._cumulants(order) for _, line in self._lines]

@@ -23,12 +23,12 @@ class Queries:
 
     def cdf(self, x: FloatArray) -> Estimate:
         below, above = self._outside(x)
-        value, error = self._within(self.form.cdf, x, ~(below | above), above * 1.0)
+        value, error = self._within(self.form.cdf, x, ~(below | above), above.astype(float))
         return Estimate(np.minimum(np.maximum(value, 0.0), 1.0), error)
 
     def sf(self, x: FloatArray) -> Estimate:
         below, above = self._outside(x)
-        value, error = self._within(self.form.sf, x, ~(below | above), below * 1.0)
+        value, error = self._within(self.form.sf, x, ~(below | above), below.astype(float))
         return Estimate(np.minimum(np.maximum(value, 0.0), 1.0), error)
 
     def pdf(self, x: FloatArray) -> FloatArray:

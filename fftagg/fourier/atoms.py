@@ -1,0 +1,152 @@
+"""The atoms of a total: the sums of claims that are all atoms themselves.
+
+An inversion smooths jumps, so it subtracts these from the transform and adds them back exactly.
+Any that are left out stay in the remainder, and show in its error.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+from scipy import special
+
+from fftagg.fourier.tilting import PADDING, TILT, lattice_transform, tilted_frequencies
+from fftagg.fourier.transforms import irfft
+from fftagg.models import Compound, Model, Portfolio
+from fftagg.numerics import sparse
+from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
+from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.lattice import common_span, node_amounts
+from fftagg.severities import Severity
+
+#: The rounding in a tilted transform, beside the largest value transformed.
+_NOISE = 5e-13
+#: Atoms are sought down to this share of the tolerance, and further where that is cheap.
+_FLOOR = 1 / 8
+#: The most lattice nodes, the most claims of one size, and the most claims of several sizes.
+_MOST_NODES, _MOST_EQUAL_CLAIMS, _MOST_UNEQUAL_CLAIMS = 2**16, 2**20, 2**14
+_FEWEST_TERMS = 64
+
+
+def total_atoms(model: Model, tol: float) -> Atoms:
+    """Return the atoms of the total before any mixing, down to a mass well under `tol`.
+
+    For rare claims the tolerance is relative to the chance of a claim.
+    """
+    with np.errstate(all="ignore"):
+        model = model._unmixed()
+        log_zero, log_atomic = model._log_transform(atomic_masses)
+        return atoms_given(model, tol, log_zero, log_atomic)
+
+
+def atomic_masses(severity: Severity) -> FloatArray:
+    """Return P(X = 0) - 1 and P(X is an atom) - 1."""
+    continuous = severity._continuous_mass
+    return np.maximum([-continuous - _nonzero(severity._atoms).total, -continuous], -1.0)
+
+
+def atoms_given(model: Model, tol: float, log_zero: float, log_atomic: float) -> Atoms:
+    """Return `total_atoms`, given the model's log transform of `atomic_masses`."""
+    claims = -np.expm1(log_zero)
+    others = -np.exp(log_atomic) * np.expm1(log_zero - log_atomic) if log_atomic > -np.inf else 0.0
+    if others <= _NOISE * claims:
+        zero = np.exp([log_zero])
+        return Atoms(np.zeros(1), zero) if zero[0] else NO_ATOMS
+    if not isinstance(model, Compound) or _nonzero(model.severity._atoms).size > 1:
+        found = _on_lattice(model, log_zero, others)
+        if found is not None:
+            return found
+    return _by_convolution(model, _FLOOR * tol * claims)
+
+
+def _nonzero(atoms: Atoms) -> Atoms:
+    if atoms.size and atoms.values[0] < 0:
+        return Atoms(atoms.values[atoms.values != 0], atoms.masses[atoms.values != 0])
+    return atoms.positive()
+
+
+def _coefficients(function: Callable[[ComplexArray], Array], terms: int) -> FloatArray:
+    """Return the first Taylor coefficients in z of a function of z - 1. None may be negative."""
+    size = PADDING * terms
+    values = function(special.expm1(-tilted_frequencies(size)))
+    coefficients = irfft(values, size)[:terms] * np.exp(TILT / size * np.arange(terms))
+    return np.where(coefficients > _NOISE * np.abs(values).max(), coefficients, 0.0)
+
+
+def _on_lattice(model: Model, log_zero: float, others: float) -> Atoms | None:
+    """Return all the atoms by one transform, if they lie on a short lattice."""
+    values = np.concatenate([severity._atoms.values for _, severity in model._parts()])
+    span = common_span(values) if values.min() >= 0 else None
+    if span is None:
+        return None
+
+    def transform(z_minus_one: ComplexArray) -> ComplexArray:
+        return special.expm1(
+            model._log_transform(
+                lambda severity: (
+                    lattice_transform(severity._atoms.above, span, z_minus_one)
+                    - severity._continuous_mass
+                )
+            )
+        )
+
+    terms = _FEWEST_TERMS
+    while (terms := terms * 4) <= _MOST_NODES:
+        if values.max() >= terms * span:
+            continue
+        masses = _coefficients(transform, terms)
+        if others - masses[1:].sum() <= terms * _NOISE * -np.expm1(log_zero):
+            masses[0] = np.exp(log_zero)
+            nodes = np.flatnonzero(masses)
+            return Atoms(node_amounts(nodes.astype(float), span), masses[nodes])
+    return None
+
+
+def _by_convolution(model: Model, floor: float) -> Atoms:
+    if isinstance(model, Portfolio) and not model.shared_contagion:
+        lines = (_by_convolution(line, floor) for line in model.lines.values())
+        return reduce(lambda total, line: sparse.convolve(total, line, floor), lines)
+    log_pgf, step = _as_compound(model, floor)
+    return _expand(lambda w: special.expm1(log_pgf(w)), step, floor, np.exp(_at_zero(log_pgf)))
+
+
+def _as_compound(model: Model, floor: float) -> tuple[Callable[[Array], Array], Atoms]:
+    """Write the atomic part as a count, by its log pgf in z - 1, of steps with this law."""
+    if isinstance(model, Compound):
+        atoms, count = _nonzero(model.severity._atoms), model.count
+        lost, outer = model.severity._continuous_mass, count._log_pgf
+    else:
+        assert isinstance(model, Portfolio)
+        # The lines' log transforms add, and each is itself a series in its steps.
+        lines = [_as_compound(line, floor) for line in model.lines.values()]
+        atoms = _nonzero(sparse.add([_expand(*line, floor, 0.0) for line in lines]))
+        lost = -sum(_at_zero(log_pgf) for log_pgf, _ in lines) - atoms.total
+        outer = model._contagion_log_pgf
+    step = Atoms(atoms.values, atoms.masses / atoms.total)
+    return lambda z_minus_one: outer(atoms.total * z_minus_one - lost), step
+
+
+def _at_zero(function: Callable[[Array], Array]) -> float:
+    return float(function(np.array([-1 + 0j]))[0].real)
+
+
+def _expand(function: Callable[[Array], Array], step: Atoms, floor: float, zero: float) -> Atoms:
+    """Return the series of a function of z - 1 with `step` for z, and `zero` as its constant."""
+    only_zero = Atoms.merged(np.zeros(1), np.array([zero]))
+    if step.size == 0:
+        return only_zero
+    total = float(function(np.array([0j]))[0].real) - _at_zero(function)
+    most = _MOST_EQUAL_CLAIMS if step.size == 1 else _MOST_UNEQUAL_CLAIMS
+    terms = _FEWEST_TERMS
+    while True:
+        weights = _coefficients(function, terms)
+        weights[0] = 0.0
+        beyond = total - weights.sum()
+        if terms >= most or beyond * sparse.likeliest_outcome(step.masses, terms) <= floor / 8:
+            break
+        terms *= 4
+    fewest = max(int(np.argmax(weights > floor / 8)), 1)
+    if step.size > 1 and weights.max() * sparse.likeliest_outcome(step.masses, fewest) < floor / 8:
+        return only_zero
+    weights[0] = zero
+    return sparse.power_series(weights, step, floor)

@@ -1,0 +1,64 @@
+"""Discrete Fourier transforms on cached pyFFTW plans. No other module touches pyFFTW."""
+
+import threading
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
+
+#: A plan owns its buffers, so only small ones are kept, and only a few.
+_LARGEST_CACHED = 2**17
+_MOST_CACHED = 24
+
+_local = threading.local()
+#: FFTW's planner is not thread-safe.
+_planning = threading.Lock()
+
+
+def rfft(values: FloatArray) -> ComplexArray:
+    """Return the sum of values[k] exp(-2 pi i jk / n), for j = 0 .. n/2."""
+    return _run("rfft", values.size, values)
+
+
+def irfft(spectrum: ComplexArray, size: int) -> FloatArray:
+    """Invert `rfft`."""
+    return _run("irfft", size, spectrum) / size
+
+
+def analytic_signal(spectrum: ComplexArray) -> ComplexArray:
+    """Return, at every second point, the complex signal whose real part is the `irfft`."""
+    half = spectrum.size - 1
+    return _run("ifft", half, spectrum[:half]) / half
+
+
+def _run(kind: str, size: int, values: Array) -> Array:
+    plan = _cached_planner()(kind, size) if size <= _LARGEST_CACHED else _plan(kind, size)
+    plan.input_array[:] = values
+    plan.execute()
+    return plan.output_array.copy() if size <= _LARGEST_CACHED else plan.output_array
+
+
+def _cached_planner() -> Callable[[str, int], Any]:
+    """Return this thread's own cache, since two threads cannot share a plan's buffers."""
+    if not hasattr(_local, "planner"):
+        _local.planner = lru_cache(_MOST_CACHED)(_plan)
+    return _local.planner
+
+
+def _plan(kind: str, size: int) -> Any:
+    # Imported late, because it also imports dask.array wherever Dask is installed.
+    import pyfftw
+
+    real, half, full = (size, np.float64), (size // 2 + 1, np.complex128), (size, np.complex128)
+    buffers = {"rfft": (real, half), "irfft": (half, real), "ifft": (full, full)}[kind]
+    with _planning:
+        # FFTW_MEASURE takes seconds to plan, and threads can hang the children of a fork.
+        return pyfftw.FFTW(
+            *(pyfftw.empty_aligned(*buffer) for buffer in buffers),
+            direction="FFTW_FORWARD" if kind == "rfft" else "FFTW_BACKWARD",
+            flags=("FFTW_ESTIMATE",),
+            threads=1,
+        )

@@ -1,0 +1,65 @@
+"""Convolution of sets of atoms, leaving out those too small to matter."""
+
+import numpy as np
+from scipy import special
+
+from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.atoms import Atoms
+
+#: Up to this many pairs take a millisecond, so even negligible ones are kept.
+_CHEAP_PAIRS = 2**15
+#: Past this many, a sort takes too long, and pairs are left out however much they weigh.
+_MOST_PAIRS = 2**20
+#: Where pairs are few, those this far below the floor are still kept.
+_DEPTH = 4.0**-10
+
+
+def convolve(first: Atoms, second: Atoms, floor: float) -> Atoms:
+    """Return the atoms of the sum, from the pairs whose mass is above `floor`, or less if cheap."""
+    heaviest = np.argsort(-second.masses)
+    falling = second.masses[heaviest]
+    cut = floor * _DEPTH
+    while True:
+        partners = np.searchsorted(-falling, -cut / first.masses)
+        if partners.sum() <= (_CHEAP_PAIRS if cut < floor else _MOST_PAIRS):
+            break
+        cut *= 4
+    left = np.repeat(np.arange(first.size), partners)
+    right = heaviest[np.arange(left.size) - (np.cumsum(partners) - partners)[left]]
+    return Atoms.merged(
+        first.values[left] + second.values[right], first.masses[left] * second.masses[right]
+    )
+
+
+def add(parts: list[Atoms]) -> Atoms:
+    """Return the sum of the masses at each value."""
+    values = np.concatenate([part.values for part in parts])
+    return Atoms.merged(values, np.concatenate([part.masses for part in parts]))
+
+
+def power_series(weights: FloatArray, step: Atoms, floor: float) -> Atoms:
+    """Return the sum over n of weights[n] times the n-fold convolution of a distribution."""
+    if step.size == 1:
+        return Atoms.merged(np.arange(weights.size) * step.values[0], weights)
+    largest_ahead = np.maximum.accumulate(weights[::-1])[::-1]
+    power = Atoms(np.zeros(1), np.ones(1))
+    terms = [Atoms(power.values, weights[:1])]
+    for n in range(1, np.count_nonzero(largest_ahead)):
+        # An atom of n claims gathers up to n pairs, one for each claim that can come last.
+        power = convolve(power, step, floor / (n * largest_ahead[n]))
+        if power.size == 0:
+            break
+        if weights[n]:
+            terms.append(Atoms(power.values, weights[n] * power.masses))
+    return add(terms)
+
+
+def likeliest_outcome(probabilities: FloatArray, draws: int) -> float:
+    """Bound the largest multinomial probability: the heaviest atom, if no two sums coincide."""
+    top = np.sort(probabilities)[::-1][:draws]
+    # Each rate gives a bound, by freeing the counts from having to add up to `draws`.
+    rates = np.array([draws, 2 * draws, 4 * draws, 1 / top[0], 1 / top[-1]])
+    means = rates[:, None] * top
+    counts = np.floor(means)
+    logs = (special.xlogy(counts, means) - special.gammaln(counts + 1)).sum(axis=1)
+    return float(np.exp(min((logs - draws * np.log(rates)).min() + special.gammaln(draws + 1), 0)))
