@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,9 @@ from numpy.typing import ArrayLike
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import (
     EMPTY,
+    EPSILON,
     Array,
+    BoolArray,
     ComplexArray,
     FloatArray,
     Seed,
@@ -21,9 +24,16 @@ from fftagg.numerics.arrays import (
     sample,
 )
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.claim_sums import ClaimSums
+from fftagg.numerics.lattice import node_amounts, steps_below
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.numerics.roots import least_true
+from fftagg.severities import integration, transform
+
+#: A cdf this close to p, relatively, has reached it: the rest is rounding in a running sum.
+REACHED = 1e-12
+_FLAG = bool | np.bool_
 
 
 class Severity(ABC):
@@ -44,26 +54,57 @@ class Severity(ABC):
     def _moment(self, k: int) -> float:
         """Return E X^k for k >= 1, or inf if it does not exist."""
 
-    @abstractmethod
     def _lev(self, limit: FloatArray, order: int) -> FloatArray:
-        """Return E min(X, limit)^order at finite limits."""
+        """Return E min(X, limit)^order at finite limits, negative only if X can be."""
+        return integration.limited_moment(self, limit, order)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
         return 1 - self._sf(x)
 
+    def _log_pdf(self, x: FloatArray) -> FloatArray:
+        return np.log(self._pdf(x))
+
+    def _log_sf(self, x: FloatArray) -> FloatArray:
+        return np.log(self._sf(x))
+
     def _quantile(self, p: FloatArray) -> FloatArray:
-        low, high = (np.full(p.shape, end) for end in self._support)
-        found = least_true(
-            lambda x: np.where(p > 0.5, self._sf(x) <= 1 - p, self._cdf(x) >= p), low, high
-        )
-        return np.where(p == 1, high, found)
+        def search(head: FloatArray, tail: FloatArray) -> FloatArray:
+            return self._least(
+                lambda x: np.where(p > 0.5, self._sf(x) <= tail, self._cdf(x) >= head), p.shape
+            )
+
+        found = search(p, 1 - p)
+        if self._span or self._atoms.size:
+            nearly = search(p * (1 - REACHED), (1 - p) * (1 + REACHED) + EPSILON / 2)
+            found = self._onto_atoms(nearly, elsewhere=found)
+        return np.where(p == 1, self._support[1], found)
+
+    def _isf(self, q: FloatArray) -> FloatArray:
+        """Return the least x with P(X > x) <= q, which 1 - q could not express in the tail."""
+        found = self._least(lambda x: self._sf(x) <= q, q.shape)
+        return np.where(q == 0, self._support[1], self._onto_atoms(found, elsewhere=found))
+
+    def _least(
+        self, holds: Callable[[FloatArray], BoolArray], shape: tuple[int, ...]
+    ) -> FloatArray:
+        return least_true(holds, *(np.full(shape, end) for end in self._support))
+
+    def _onto_atoms(self, x: FloatArray, elsewhere: FloatArray) -> FloatArray:
+        """Return the atom within rounding of each x, or `elsewhere` if there is none."""
+        if self._span:
+            return node_amounts(steps_below(x, self._span), self._span)
+        atoms = self._atoms
+        if atoms.size == 0:
+            return elsewhere
+        below = atoms.values[np.maximum(atoms.count_up_to(x) - 1, 0)]
+        return np.where(np.isclose(below, x, rtol=REACHED, atol=0), below, elsewhere)
 
     def _cumulants(self, order: int) -> list[float]:
         return cumulants_from_moments([self._moment(k) for k in range(1, order + 1)])
 
     def _cf_minus_one(self, t: FloatArray) -> ComplexArray:
         """Return E exp(itX) - 1, with relative accuracy near t = 0."""
-        raise NotImplementedError
+        return transform.of_atoms(self._atoms, t) + self._density_panels.transform(t)
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> FloatArray:
         return self._quantile(generator.random(size))
@@ -72,6 +113,27 @@ class Severity(ABC):
     def _support(self) -> tuple[float, float]:
         """The least and the greatest possible claim."""
         return 0.0, math.inf
+
+    # Capabilities that some methods ask for.
+
+    @property
+    def _has_closed_cf(self) -> bool:
+        """Whether `_cf_minus_one` is a formula: cheap, and valid for complex t with Im t > 0."""
+        return False
+
+    @property
+    def _sums(self) -> ClaimSums | None:
+        """The law of the sum of n claims, if it is known in closed form."""
+        return None
+
+    @property
+    def _linear_cdf(self) -> tuple[FloatArray, FloatArray] | None:
+        """The knots and the cdf at each, if the cdf is linear between them.
+
+        The cdf is 0 before the first knot and 1 from the last, so that there are atoms of
+        cumulative[0] and 1 - cumulative[-1] at the two ends, and no others.
+        """
+        return None
 
     # The Fourier methods see a severity as `_atoms` plus a continuous part, whose masses sum to 1.
 
@@ -83,6 +145,9 @@ class Severity(ABC):
     def _continuous_sf(self, x: FloatArray) -> FloatArray:
         """Return the mass above x that is not in `_atoms`. It is continuous in x."""
         return self._sf(x)
+
+    def _continuous_cdf(self, x: FloatArray) -> FloatArray:
+        return self._continuous_mass - self._continuous_sf(x)
 
     @property
     def _knots(self) -> FloatArray:
@@ -104,11 +169,24 @@ class Severity(ABC):
 
     @cached_property
     def _mesh(self) -> Mesh:
-        """Panels on which `_continuous_sf` is smooth, for a support that is bounded below."""
+        """Panels on which `_continuous_sf` is smooth, wherever it has mass that matters."""
         if self._continuous_mass == 0:
             return Mesh(EMPTY, 0.0)
         with np.errstate(all="ignore"):
+            if self._support[0] == -math.inf:
+                return integration.two_sided_mesh(self)
             return survival_mesh(self._continuous_sf, *self._support, self._knots)
+
+    @cached_property
+    def _far_edges(self) -> FloatArray:
+        """The edges of `_mesh`, carried on for as long as the tail can matter to a moment."""
+        with np.errstate(all="ignore"):
+            return integration.far_edges(self)
+
+    @cached_property
+    def _density_panels(self) -> transform.DensityPanels:
+        with np.errstate(all="ignore"):
+            return transform.DensityPanels.fitted(self._continuous_sf, self._far_edges)
 
     def _expectation(self, functional: "Callable[[Severity], Array]") -> Array:
         """Return a functional that is linear in the distribution, such as a transform.
@@ -174,3 +252,76 @@ class Severity(ABC):
     def rvs(self, size: Size = None, seed: Seed = None, *, random_state: Seed = None) -> Shaped:
         """Return random claims. `seed` (or `random_state`) is an integer or a NumPy generator."""
         return sample(self._rvs, size, seed, random_state)
+
+    # The wrappers are severities themselves, so they can be imported only once this class exists.
+
+    def layer(
+        self,
+        limit: float = math.inf,
+        deductible: float = 0.0,
+        *,
+        per_payment: bool = False,
+        franchise: bool = False,
+        share: float = 1.0,
+    ) -> "Severity":
+        """Return the payment share * min(max(X - deductible, 0), limit).
+
+        Parameters
+        ----------
+        limit : float
+            The most that is paid on one claim, before the share.
+        deductible : float
+            Nothing is paid on a loss of this size or less.
+        per_payment : bool
+            By default a loss under the deductible is a payment of zero, and the count stays
+            ground-up. If true, the result is conditional on X > deductible, to go with a count
+            of payments.
+        franchise : bool
+            If true, a loss above the deductible is paid in full: min(X, limit).
+        share : float
+            The part of each payment that is taken, in (0, 1].
+        """
+        from fftagg.severities.layer import Layer
+
+        share = checks.number("layer", "share", share, "in (0, 1]", lambda v: 0 < v <= 1)
+        layer = Layer(
+            self,
+            checks.limit("layer", "limit", limit),
+            checks.non_negative("layer", "deductible", deductible),
+            bool(checks.instance("layer", "per_payment", per_payment, _FLAG, "True or False")),
+            bool(checks.instance("layer", "franchise", franchise, _FLAG, "True or False")),
+        )
+        return (self if layer.changes_nothing() else layer).scaled(share)
+
+    def scaled(self, factor: float) -> "Severity":
+        """Return the severity of factor * X, as for inflation or another currency."""
+        from fftagg.severities.affine import Scaled
+
+        factor = checks.positive("scaled", "factor", factor)
+        return self if factor == 1 else Scaled(self, factor)
+
+    def shifted(self, amount: float) -> "Severity":
+        """Return the severity of X + amount, as for a fixed expense on every claim."""
+        from fftagg.severities.affine import Shifted
+
+        amount = checks.finite("shifted", "amount", amount)
+        return self if amount == 0 else Shifted(self, amount)
+
+    def discretize(
+        self, span: float, rule: Literal["mean", "round", "up", "down"] = "mean"
+    ) -> "Severity":
+        """Return the severity moved onto 0, span, 2 span, ...
+
+        Parameters
+        ----------
+        span : float
+            The distance between nodes.
+        rule : {"mean", "round", "up", "down"}
+            "mean" shares each claim between the nodes on either side so that the mean is kept.
+            "round" moves it to the nearest node, and halves up. "up" and "down" move it to the
+            next node in that direction, and so bound the total from above and below.
+        """
+        from fftagg.severities.discretized import Discretized
+
+        lattice = Discretized(self, checks.positive("discretize", "span", span), rule)
+        return self if self._span == lattice.span else lattice

@@ -1,0 +1,124 @@
+"""Moments of any severity, from its atoms and a quadrature of its continuous part.
+
+Every integrand is a tail probability times a power, so nothing cancels however thin or remote
+a layer is, or however narrow a distribution.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.moments import cumulants_from_moments
+from fftagg.numerics.quadrature import PANEL_NODES, Mesh, gauss_legendre, survival_mesh
+
+if TYPE_CHECKING:
+    from fftagg.severities.base import Severity
+
+#: A tail probability below this is too near underflow to have all its digits.
+_LEAST_TAIL = 1e-280
+_LARGEST_AMOUNT = 1e300
+#: Intervals are integrated this many at a time, to bound the memory.
+_BLOCK = 1 << 15
+
+
+def two_sided_mesh(severity: "Severity") -> Mesh:
+    """Return a mesh that runs both ways from the median, for a support with no lower end."""
+    half, knots = severity._continuous_mass / 2, severity._knots
+    middle = float(severity._least(lambda x: severity._continuous_sf(x) <= half, (1,))[0])
+    upper = survival_mesh(severity._continuous_sf, middle, severity._support[1], knots)
+    lower = survival_mesh(lambda x: severity._continuous_cdf(-x), -middle, math.inf, -knots[::-1])
+    return Mesh(np.union1d(-lower.edges, upper.edges), lower.unresolved + upper.unresolved)
+
+
+def far_edges(severity: "Severity") -> FloatArray:
+    """Return the edges of the mesh, followed by doubling panels until the tail underflows."""
+    edges, high = severity._mesh.edges, severity._support[1]
+    if edges.size == 0 or edges[-1] >= high:
+        return edges
+    reach = edges[-1] - edges[0]
+    doublings = max(int(math.log2(_LARGEST_AMOUNT) - math.log2(reach)), 0)
+    further = edges[0] + np.ldexp(reach, np.arange(1, doublings + 1))
+    further = further[: further.searchsorted(high) + 1].clip(max=high)
+    alive = np.count_nonzero(severity._continuous_sf(further) > _LEAST_TAIL)
+    further, knots = further[: alive + 1], severity._knots
+    if further.size:
+        further = np.union1d(further, knots[(knots > edges[-1]) & (knots < further[-1])])
+    return np.concatenate([edges, further])
+
+
+def limited_moment(
+    severity: "Severity", limit: FloatArray, order: int, origin: float = 0.0
+) -> FloatArray:
+    """Return E (min(X, limit) - origin)^order at finite limits."""
+    moments = severity._atoms.limited_moment(limit, order, origin)
+    if severity._continuous_mass == 0:
+        return moments
+    edges = _edges_about(severity, origin)
+    end = limit.clip(edges[0], edges[-1])
+    panel = edges.searchsorted(end, side="right") - 1
+    edges = edges[: panel.max(initial=0) + 1]
+    whole = np.concatenate([[0.0], _integrals(severity, edges[:-1], edges[1:], order, origin)])
+    moments += whole.cumsum()[panel] + _integrals(severity, edges[panel], end, order, origin)
+    return (
+        moments
+        + severity._continuous_mass * (np.minimum(limit, max(edges[0], origin)) - origin) ** order
+    )
+
+
+def moment(
+    severity: "Severity", order: int, origin: float = 0.0, like: "Severity | None" = None
+) -> float:
+    """Return E (X - origin)^order, which must exist.
+
+    A moment that only just exists gets much of its value from claims too rare for a double to
+    express. That part is taken from `like`, a severity whose far tail is proportional to this one.
+    """
+    atoms = severity._atoms
+    total = float(atoms.masses @ (atoms.values - origin) ** order)
+    if severity._continuous_mass == 0:
+        return total
+    edges = _edges_about(severity, origin)
+    parts = _integrals(severity, edges[:-1], edges[1:], order, origin)
+    total += severity._continuous_mass * max(edges[0] - origin, 0.0) ** order
+    if like is None or severity._support[1] < math.inf or parts[-1] <= EPSILON * abs(parts).sum():
+        return total + float(parts.sum())
+    end = edges[-2:-1]
+    beyond = (like._moment(order) - like._lev(end, order)) * severity._sf(end) / like._sf(end)
+    return total + float(parts[:-1].sum() + beyond[0])
+
+
+def cumulants(severity: "Severity", order: int, like: "Severity | None" = None) -> list[float]:
+    """Return cumulants from moments about the mean. `like` also tells which of them exist."""
+    mean, central = severity._moment(1), [0.0]
+    for k in range(2, order + 1):
+        exists = math.isfinite(mean) and (like is None or math.isfinite(like._moment(k)))
+        central.append(moment(severity, k, mean, like) if exists else math.inf)
+    return [mean, *cumulants_from_moments(central)[1:]]
+
+
+def _edges_about(severity: "Severity", origin: float) -> FloatArray:
+    edges = severity._far_edges
+    return np.insert(edges, edges.searchsorted(origin), origin) if origin > edges[0] else edges
+
+
+def _integrals(
+    severity: "Severity", left: FloatArray, right: FloatArray, order: int, origin: float
+) -> FloatArray:
+    """Integrate d(x - origin)^order against P(X > x) above the origin, and -P(X <= x) below."""
+    nodes, weights = gauss_legendre(PANEL_NODES + order // 2)
+    integrals = np.empty(left.size)
+    for start in range(0, left.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        width = right[block] - left[block]
+        x = left[block, None] + width[:, None] * nodes
+        below = left[block] < origin
+        tail = severity._continuous_sf(x.ravel()).reshape(x.shape)
+        if below.any():
+            tail[below] = -severity._continuous_cdf(x[below].ravel()).reshape(-1, nodes.size)
+        # One factor at a time, since the power alone could overflow.
+        for _ in range(order - 1):
+            tail = tail * (x - origin)
+        integrals[block] = order * width * (tail @ weights)
+    return integrals
