@@ -37,6 +37,25 @@ class ClaimSums(ABC):
     def scaled(self, factor: float) -> "ClaimSums":
         """Return the sums of claims multiplied by a positive factor."""
 
+    def shifted(self, amount: float) -> "ClaimSums":
+        """Return the sums of claims with an amount added to each."""
+        return _ShiftedSums(self, amount)
+
+
+@dataclass(frozen=True)
+class _ShiftedSums(ClaimSums):
+    base: ClaimSums
+    amount: float
+
+    def tail(self, n: FloatArray, x: FloatArray, side: int) -> FloatArray:
+        return self.base.tail(n, x - n * self.amount, side)
+
+    def edge(self, n: FloatArray, x: FloatArray) -> Edge:
+        return self.base.edge(n, x - n * self.amount)
+
+    def scaled(self, factor: float) -> ClaimSums:
+        return _ShiftedSums(self.base.scaled(factor), self.amount * factor)
+
 
 @dataclass(frozen=True)
 class GammaSums(ClaimSums):
@@ -52,8 +71,8 @@ class GammaSums(ClaimSums):
         shape, scale = n * self.shape, self.scale
         kernel = np.exp(log_gamma_kernel(shape, x / scale))
         at_zero = np.exp(special.xlogy(shape - 1, 0.0)) / scale
-        first = scale * kernel
-        return Edge(np.where(x > 0, kernel / x, at_zero), first, (x - (shape - 1) * scale) * first)
+        pdf, first = np.select([x > 0, x == 0], [kernel / x, at_zero]), scale * kernel
+        return Edge(pdf, first, (x - (shape - 1) * scale) * first)
 
     def scaled(self, factor: float) -> ClaimSums:
         return GammaSums(self.shape, self.scale * factor)
