@@ -2,13 +2,34 @@
 
 import numpy as np
 
+from fftagg.fourier.fft import FFT
 from fftagg.models import Model
 from fftagg.numerics import checks
 from fftagg.results import Distribution, Method
 
+_DEFAULT_METHOD = FFT()
 
-def solve(model: Model, method: Method) -> Distribution:
-    """Compute the distribution of a model's total claims."""
+
+def solve(model: Model, method: Method = _DEFAULT_METHOD) -> Distribution:
+    """Compute the distribution of a model's total claims.
+
+    Parameters
+    ----------
+    model : Compound or Portfolio
+        The model.
+    method : Method, optional
+        The method and its settings; `FFT()` by default.
+
+    Returns
+    -------
+    Distribution
+        It may put off part of the work until a query needs it.
+
+    Raises
+    ------
+    MethodError
+        If the method cannot serve the model. The message names one that can.
+    """
     checks.instance("solve", "model", model, Model, "a Compound or a Portfolio")
     checks.instance("solve", "method", method, Method, "a method object, such as FFT()")
     with np.errstate(all="ignore"):

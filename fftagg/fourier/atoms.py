@@ -112,6 +112,7 @@ def _by_convolution(model: Model, floor: float) -> Atoms:
 
 def _as_compound(model: Model, floor: float) -> tuple[Callable[[Array], Array], Atoms]:
     """Write the atomic part as a count, by its log pgf in z - 1, of steps with this law."""
+    outer: Callable[[Array], Array]
     if isinstance(model, Compound):
         atoms, count = _nonzero(model.severity._atoms), model.count
         lost, outer = model.severity._continuous_mass, count._log_pgf

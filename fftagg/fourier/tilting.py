@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fftagg.fourier.transforms import rfft
-from fftagg.numerics.arrays import ComplexArray, FloatArray
+from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
 
 #: One turn of the buffer damps by exp(-TILT), or 7e-13. Undoing it magnifies rounding, so only
 #: the first 1 / PADDING of the buffer is read, where that costs at most exp(7).
@@ -13,7 +13,7 @@ TILT = 28.0
 PADDING = 4
 
 
-def tilted_frequencies(size: int) -> ComplexArray:
+def tilted_frequencies(size: int) -> Array:
     """Return the points s, per cell, at which a tilted `rfft` gives the Laplace transform."""
     return (TILT + 2j * np.pi * np.arange(size // 2 + 1)) / size
 

@@ -31,7 +31,9 @@ def irfft(spectrum: ComplexArray, size: int) -> FloatArray:
 def analytic_signal(spectrum: ComplexArray) -> ComplexArray:
     """Return, at every second point, the complex signal whose real part is the `irfft`."""
     half = spectrum.size - 1
-    return _run("ifft", half, spectrum[:half]) / half
+    signal = _run("ifft", half, spectrum[:half])
+    signal *= 1 / half
+    return signal
 
 
 def _run(kind: str, size: int, values: Array) -> Array:

@@ -33,7 +33,7 @@ class Mesh(NamedTuple):
     """Panel edges, between which a function is a polynomial of low degree."""
 
     edges: FloatArray
-    #: Bound on the error of integrating the function over panels that were never resolved.
+    #: How far the function strays from that where it is noisy, in the function's own units.
     unresolved: float
 
 
@@ -71,10 +71,10 @@ def refine(function: Callable[[FloatArray], FloatArray], edges: FloatArray) -> M
         if rough.size == 0:
             break
         added += 3 * rough.size
-        at_limit = width[rough] <= 16 * EPSILON * np.abs(right[rough]) + 1e-300
-        at_limit |= added > _MOST_NEW_PANELS
-        unresolved += float((residual * width)[rough[at_limit]].sum())
-        rough = rough[~at_limit]
+        if added > _MOST_NEW_PANELS:
+            unresolved = float(residual[rough].max())
+            break
+        rough = rough[width[rough] > 16 * EPSILON * np.abs(right[rough]) + 1e-300]
         cuts = left[rough, None] + width[rough, None] * _SPLITS
         found.append(cuts[:, 1:-1].ravel())
         left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()

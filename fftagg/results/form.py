@@ -89,6 +89,10 @@ class Form(ABC):
             value, np.maximum(invert(1 - p - slack) - value, value - invert(1 - p + slack))
         )
 
+    def without_errors(self) -> "Form":
+        """Return a form with the same values, sparing any work that only the errors need."""
+        return self
+
     def notes(self) -> dict[str, str]:
         """Return what the user should know of how the result was computed, by heading."""
         return {}

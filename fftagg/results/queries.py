@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -100,22 +101,22 @@ class Queries:
         )
 
     def checked_cdf(self, x: FloatArray) -> FloatArray:
-        return self._held("cdf", x, self.cdf(x), np.ones(x.size))
+        return self._held("cdf", x, self._plain.cdf(x), np.ones(x.size))
 
     def checked_sf(self, x: FloatArray) -> FloatArray:
-        return self._held("sf", x, self.sf(x), np.ones(x.size))
+        return self._held("sf", x, self._plain.sf(x), np.ones(x.size))
 
     def checked_quantile(self, p: FloatArray) -> FloatArray:
-        return self._held("quantile", p, self.quantile(p), floor=self._negative_spread)
+        return self._held("quantile", p, self._plain.quantile(p), floor=self._negative_spread)
 
     def checked_tvar(self, p: FloatArray) -> FloatArray:
-        return self._held("tvar", p, self.tvar(p), floor=self._negative_spread)
+        return self._held("tvar", p, self._plain.tvar(p), floor=self._negative_spread)
 
     def checked_lev(self, x: FloatArray, order: int) -> FloatArray:
-        return self._held("lev", x, self.lev(x, order), floor=self._negative_spread)
+        return self._held("lev", x, self._plain.lev(x, order), floor=self._negative_spread)
 
     def checked_stop_loss(self, low: FloatArray, high: FloatArray) -> FloatArray:
-        premium = self.layer_moment(low, high, 1)
+        premium = self._plain.layer_moment(low, high, 1)
         return self._held("stop_loss", low, premium, floor=lambda: self._far_layer(low, high, 1))
 
     def checked_variance(self, low: FloatArray, high: FloatArray) -> FloatArray:
@@ -124,7 +125,14 @@ class Queries:
             square = self.layer_moment(low, high, 2).value
             return np.maximum(square, self._far_layer(low, high, 2))
 
-        return self._held("stop_loss_variance", low, self.layer_variance(low, high), floor=floor)
+        return self._held(
+            "stop_loss_variance", low, self._plain.layer_variance(low, high), floor=floor
+        )
+
+    @property
+    def _plain(self) -> Self:
+        """These queries, sparing the work of the errors when no tolerance needs them."""
+        return self if self.form.tol is not None else replace(self, form=self.form.without_errors())
 
     @property
     def _exact(self) -> float:

@@ -1,3 +1,5 @@
-"""Inversion by fast Fourier transform."""
+"""Inversion by fast Fourier transform. `docs/architecture.md` shows how the parts fit."""
 
-__all__: list[str] = []
+from fftagg.fourier.fft.method import FFT
+
+__all__ = ["FFT"]

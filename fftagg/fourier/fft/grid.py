@@ -1,0 +1,177 @@
+"""The Laplace transform of a claim, at the frequencies of a grid.
+
+For the continuous part, E exp(-sX) - 1 = -s times the transform of the survival function. That
+needs no density, which may be unbounded, and keeps its digits when a million claims multiply it.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from fftagg.errors import LimitError
+from fftagg.fourier.fft import spline
+from fftagg.fourier.fft.spectrum import Spectrum, spectrum
+from fftagg.fourier.transforms import rfft
+from fftagg.numerics.arrays import ComplexArray, FloatArray, IntArray, sums_from_right
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.quadrature import gauss_legendre, panel_rule
+from fftagg.severities import Severity
+
+#: Inside a mesh panel this many cells wide, four nodes integrate a cell to 1e-12.
+_SMOOTH_CELLS = 8
+_OFFSETS, _WEIGHTS = gauss_legendre(4)
+_CELL_RULE = spline.powers(_OFFSETS, _WEIGHTS).T @ spline.PIECES
+#: An atom further out than this, in units of the tilt, weighs exp(-50) and is left there.
+_TILT_REACH = 50.0
+#: A zoom's taper is an error function of this width, in coarser cells, which the coarser
+#: grid resolves to 1e-9. It falls from 1 to 0 over twice the margin.
+_TAPER_WIDTH, _TAPER_MARGIN = 10.0, 45.0
+_MOST_ZOOM_CELLS = 2**21
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A circle of `size` cells of width `span`. Called with a severity, it gives E exp(-sX) - 1."""
+
+    span: float
+    size: int
+    #: The real part of s, per cell.
+    tilt: float
+    #: Continuous claims above this many cells move down to it, which changes nothing below.
+    cap: int
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return spectrum(self.size)
+
+    @cached_property
+    def s(self) -> ComplexArray:
+        """The points of the Laplace transform, per cell."""
+        return self.tilt + 1j * self.spectrum.frequencies
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __call__(self, severity: Severity) -> ComplexArray:
+        atoms = severity._atoms.positive()
+        if severity._continuous_mass == 0:
+            return self.of_atoms(atoms)
+        continuous = self._of_continuous(severity)
+        return continuous + self.of_atoms(atoms) if atoms.size else continuous
+
+    def of_atoms(self, atoms: Atoms, origin: float = 0.0) -> ComplexArray:
+        """Return the sum of mass * (exp(-s (value - origin)) - 1), for values above the origin."""
+        positions = np.minimum((atoms.values - origin) / self.span, _TILT_REACH / self.tilt)
+        masses = atoms.masses * np.exp(-self.tilt * positions)
+        nodes = np.zeros(self.size)
+        for start in range(0, atoms.size, spline.CHUNK):
+            part = slice(start, start + spline.CHUNK)
+            whole = positions[part].astype(np.int64)
+            cells, moments = spline.cell_moments(whole, positions[part] - whole, masses[part])
+            # The -1 is a mass at zero. In the first cell it cancels exactly, so it is left out.
+            moments[cells == 0, 0] = 0.0
+            nodes += spline.scatter(cells, moments @ spline.PIECES, self.size)
+            nodes[: spline.ORDER] -= moments[:, 0].sum() * spline.PIECES[0]
+        by_parts = self.spectrum.step * self.spectrum.unspread * rfft(sums_from_right(nodes)[1:])
+        return by_parts + float(atoms.masses @ np.expm1(-self.tilt * positions))
+
+    def _of_continuous(self, severity: Severity) -> ComplexArray:
+        edges = self._edges(severity)
+        nodes = np.zeros(self.size)
+        for cells in _chunks(np.arange(math.ceil(min(edges[-1], self.cap)))):
+            rule = _Rule(cells, edges)
+            nodes += rule.spread(self._tilted_sf(severity, rule.points), self.size)
+        return -self.s * self.spectrum.unspread * rfft(nodes)
+
+    def _edges(self, severity: Severity) -> FloatArray:
+        edges = severity._mesh.edges / self.span
+        return edges if edges[0] == 0 else np.concatenate([[0.0], edges])
+
+    def _tilted_sf(self, severity: Severity, points: FloatArray) -> FloatArray:
+        return severity._continuous_sf(points * self.span) * np.exp(-self.tilt * points)
+
+
+@dataclass(frozen=True)
+class ZoomGrid(Grid):
+    """A grid that keeps only the claims near points where a coarser grid finds a severity rough.
+
+    A total that includes any other claim is smooth on the coarser grid, and needs no correction.
+    """
+
+    #: Cells to one of the coarser grid's.
+    ratio: int
+
+    def _of_continuous(self, severity: Severity) -> ComplexArray:
+        edges = self._edges(severity)
+        starts, ends = self._rough_intervals(severity, edges)
+        margin = _TAPER_MARGIN * self.ratio
+        first = np.maximum(starts - 2 * margin, 0).astype(np.int64)
+        counts = np.ceil(np.minimum(ends + 2 * margin, edges[-1])).astype(np.int64) - first
+        if counts.sum() > _MOST_ZOOM_CELLS:
+            raise LimitError("the severity is rough in too many places to zoom in on them")
+        kept = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+        tapered, sloped = np.zeros(self.size), np.zeros(self.size)
+        width = _TAPER_WIDTH * self.ratio
+        for cells in _chunks(kept):
+            rule = _Rule(cells, edges)
+            x = rule.points
+            interval = first.searchsorted(x, side="right") - 1
+            before, after = starts[interval] - x, x - ends[interval]
+            distance = (np.maximum(before, after) - margin) / width
+            values = self._tilted_sf(severity, x)
+            slope = np.exp(-np.minimum(distance**2, 200)) / (width * math.sqrt(math.pi))
+            tapered += rule.spread(values * special.erfc(distance) / 2, self.size)
+            sloped += rule.spread(values * np.copysign(slope, before - after), self.size)
+        return self.spectrum.unspread * (rfft(sloped) - self.s * rfft(tapered))
+
+    def _rough_intervals(
+        self, severity: Severity, edges: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the starts and ends of the rough stretches, joined where their tapers meet."""
+        narrow = np.flatnonzero(np.diff(edges) < _SMOOTH_CELLS * self.ratio)
+        knots = np.concatenate([[0.0], severity._knots, severity._support]) / self.span
+        spots = np.concatenate([edges[narrow], edges[narrow + 1], knots])
+        spots = np.sort(spots[(spots >= 0) & (spots <= min(self.cap, edges[-1]))])
+        gaps = np.flatnonzero(np.diff(spots) > 4 * _TAPER_MARGIN * self.ratio + 2)
+        return np.concatenate([[-np.inf], spots[gaps + 1]]), np.append(spots[gaps], spots[-1])
+
+
+class _Rule:
+    """A quadrature over some cells, which splits those where the mesh is fine."""
+
+    def __init__(self, cells: IntArray, edges: FloatArray) -> None:
+        panel = edges.searchsorted(cells, side="right")
+        right = edges[panel]
+        smooth = (right >= cells + 1) & (right - edges[panel - 1] >= _SMOOTH_CELLS)
+        self._whole, rough = cells[smooth], cells[~smooth]
+        self.points = (self._whole[:, None] + _OFFSETS).ravel()
+        self._split = rough.size > 0
+        if self._split:
+            inner = edges[panel[0] : edges.searchsorted(cells[-1] + 1)]
+            cuts = np.unique(np.concatenate([rough, rough + 1, inner]))
+            owners = cuts[:-1].astype(np.int64)
+            used = rough.take(rough.searchsorted(owners), mode="clip") == owners
+            points, weights = (table[used] for table in panel_rule(cuts))
+            self._owners = np.repeat(owners[used], points.shape[1])
+            self._weights = weights.ravel()
+            self.points = np.concatenate([self.points, points.ravel()])
+
+    def spread(self, values: FloatArray, size: int) -> FloatArray:
+        """Spread a function, given at `points`, onto the nodes of a circle."""
+        count = self._whole.size * _OFFSETS.size
+        cells, weights = self._whole, values[:count].reshape(-1, _OFFSETS.size) @ _CELL_RULE
+        if self._split:
+            offsets, masses = self.points[count:] - self._owners, values[count:] * self._weights
+            split, moments = spline.cell_moments(self._owners, offsets, masses)
+            cells = np.concatenate([cells, split])
+            weights = np.concatenate([weights, moments @ spline.PIECES])
+        return spline.scatter(cells, weights, size)
+
+
+def _chunks(cells: IntArray) -> Iterator[IntArray]:
+    return (cells[start : start + spline.CHUNK] for start in range(0, cells.size, spline.CHUNK))

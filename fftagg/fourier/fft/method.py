@@ -1,0 +1,93 @@
+"""The FFT method and its settings."""
+
+from dataclasses import dataclass
+
+from fftagg.errors import LimitError, MethodError
+from fftagg.fourier.fft.form import LadderForm
+from fftagg.fourier.fft.problem import Problem
+from fftagg.fourier.fft.textbook import MOST_POINTS, textbook_form
+from fftagg.models import Model
+from fftagg.numerics import checks
+from fftagg.results import Method
+from fftagg.results.form import Form
+from fftagg.results.mixed import MixedForm
+
+_DEFAULT_TOL = 1e-6
+#: exp(-tilt) must not underflow.
+_LARGEST_TILT = 700.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class FFT(Method):
+    """Inversion by fast Fourier transform, on grids chosen to meet a tolerance. The default.
+
+    Parameters
+    ----------
+    tol : float, optional
+        The absolute error allowed in the cdf, and the relative error allowed in quantiles, TVaRs
+        and premiums. 1e-6 unless a lattice is set by hand.
+    span : float, optional
+        Sets the textbook lattice by hand. Claims that are off it are moved onto it by the
+        mean-preserving rule; `Severity.discretize` offers the other rules.
+    size : int, optional
+        The points of that lattice, transformed with no padding. Without it the lattice is padded,
+        and extends itself as far as it is asked.
+    tilt : float, optional
+        With `size`, multiplies the mass at node k by exp(-tilt k / size) before the transform,
+        and undoes that after. Wrap-around shrinks by exp(-tilt). None by default.
+    """
+
+    tol: float | None = None
+    span: float | None = None
+    size: int | None = None
+    tilt: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.span is not None:
+            checks.fields(self, span=checks.positive)
+        if self.size is not None:
+            checks.fields(self, size=_size)
+        if self.tilt is not None:
+            checks.fields(self, tilt=_tilt)
+            if self.size is None:
+                raise ValueError(
+                    f"FFT: tilt={self.tilt:g} needs a size, as it acts over the lattice"
+                )
+        if self.span is None and self.size is None:
+            object.__setattr__(self, "tol", _DEFAULT_TOL if self.tol is None else self.tol)
+            checks.fields(self, tol=checks.tolerance)
+        elif self.tol is not None:
+            raise ValueError(
+                f"FFT: tol={self.tol} cannot be met on a lattice set by hand; give either tol, "
+                "or span and size"
+            )
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"FFT({', '.join(given)})"
+
+    def _solve(self, model: Model) -> Form:
+        if model._support[0] < 0 or any(claim._support[0] < 0 for _, claim in model._parts()):
+            raise MethodError("FFT: the claims can be negative; use GilPelaez()")
+        total = model._unmixed()
+        form: Form
+        if self.tol is None:
+            form = textbook_form(total, self.span, self.size, self.tilt or 0.0)
+        else:
+            form = LadderForm(Problem(total, self.tol, total._log_transform))
+        return MixedForm(form, model._mixing) if model._mixing else form
+
+
+def _size(owner: str, name: str, value: object) -> int:
+    size = checks.integer(owner, name, value, least=2)
+    if size > MOST_POINTS:
+        raise LimitError(
+            f"{owner}: {name} must be at most {MOST_POINTS:,} to fit in memory, got {size:,}; "
+            "use a wider span, or FFT(), which needs no large grid"
+        )
+    return size
+
+
+def _tilt(owner: str, name: str, value: object) -> float:
+    rule = f"between 0 and {_LARGEST_TILT:g}"
+    return checks.number(owner, name, value, rule, lambda tilt: 0 <= tilt <= _LARGEST_TILT)

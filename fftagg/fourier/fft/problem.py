@@ -1,0 +1,58 @@
+"""What all the windows on one model share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.fourier.atoms import atoms_given
+from fftagg.fourier.fft.ripples import Ripples
+from fftagg.fourier.fft.survey import LogTransform, survey
+from fftagg.models import Model
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.lattice import common_span
+
+#: A moved window reaches this many decay lengths: about 30 standard deviations of a normal body.
+#: It also keeps the tilt gentle enough that no claim's transform is lost to rounding.
+_DECAY_LENGTHS = 270.0
+#: The first window on a lattice reaches at least this many nodes.
+_LATTICE_NODES = 896
+#: Each window reaches this many times as far as the last, and serves from where that one ends.
+RUNG_RATIO = 4.0
+
+
+class Problem:
+    """A model with non-negative claims and no mixing, and the place of its windows.
+
+    Window k serves the totals up to `origin + unit * RUNG_RATIO ** k`.
+    """
+
+    def __init__(self, model: Model, tol: float, log_transform: LogTransform) -> None:
+        self.model, self.tol, self.log_transform = model, tol, log_transform
+        self.survey = survey(model, log_transform)
+        #: The span of the total, if it lies on a lattice.
+        self.lattice = _lattice_span(model)
+        self.ripples = Ripples(model, log_transform, self.survey, self.lattice)
+        least = _LATTICE_NODES * (self.lattice or 0.0)
+        self.unit = max(_DECAY_LENGTHS * self.survey.decay, least)
+        self.origin = max(self.survey.start - self.unit / RUNG_RATIO, 0.0)
+        if self.lattice:
+            self.origin = float(np.floor(self.origin / self.lattice)) * self.lattice
+        if not self.origin:
+            self.unit = least or self.survey.body
+
+    @cached_property
+    def atoms(self) -> Atoms:
+        """The atoms that smooth windows take out and add back."""
+        found = atoms_given(self.model, self.tol, self.survey.log_zero, self.survey.log_atomic)
+        first = int(found.values.searchsorted(self.origin))
+        return Atoms(found.values[first:], found.masses[first:])
+
+
+def _lattice_span(model: Model) -> float | None:
+    spans = set()
+    for count, severity in model._parts():
+        if count._support[1] and severity._support[1]:
+            if severity._span is None:
+                return None
+            spans.add(severity._span)
+    return spans.pop() if len(spans) == 1 else common_span(np.array(sorted(spans)))

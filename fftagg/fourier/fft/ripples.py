@@ -1,0 +1,92 @@
+"""A bound on ripples too fine for a grid to show.
+
+A total of claims that are nearly multiples of one amount is a comb. Its transform dies away and
+then revives, so two coarse grids can agree and both be wrong. The bound comes from the
+severities: the total's transform is no larger than the pgf at the modulus of theirs.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.fourier.fft.spectrum import BLIND_FREQUENCY
+from fftagg.fourier.fft.spikes import Damping, narrow_peaks
+from fftagg.fourier.fft.survey import LogTransform, Survey
+from fftagg.models import Model
+from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.lattice import common_span
+
+#: Half octaves, from the lowest frequency at which the largest spike can ripple.
+_HALF_OCTAVES = np.pi * 2.0 ** (np.arange(110) / 2)
+#: Teeth at least this many cells apart are seen by a window's own gauge.
+_VISIBLE_CELLS = 5.0
+#: Fewer teeth than this in a row are seen as well, however close.
+_COMB_TEETH = 8
+#: Years with a continuous claim can hold more atoms than years without, as counts are correlated.
+_CROWDING = 10.0
+#: A bound this far below the chance of a claim needs no sharpening.
+_NEGLIGIBLE = 1e-13
+_PROBE_SIZES = (2**12, 2**21)
+
+
+class Ripples:
+    """Bounds on the hidden ripples of one model's total."""
+
+    def __init__(
+        self, model: Model, log_transform: LogTransform, survey: Survey, lattice: float | None
+    ) -> None:
+        self._model, self._log_transform, self._survey = model, log_transform, survey
+        self._lattice = lattice
+        self._moduli: dict[int, FloatArray] = {}
+
+    def amplitude(self, span: float, size: int, listed: Atoms) -> float:
+        """Return the most, in money, by which ripples hidden from a grid can move a quantile."""
+        survey = self._survey
+        if not survey.spike:
+            return 0.0
+        t = _HALF_OCTAVES / survey.spike
+        hidden = np.append(t[1:], np.inf) * span > BLIND_FREQUENCY
+        if self._lattice:
+            # A lattice's own teeth are no error, since it is read only at its nodes.
+            hidden &= t * self._lattice <= np.pi
+        if not hidden.any():
+            return 0.0
+        whole, atomic = self._modulus(min(max(size, _PROBE_SIZES[0]), _PROBE_SIZES[1]))
+        zero = math.expm1(survey.log_zero)
+        unlisted = max(math.expm1(survey.log_atomic) - zero - listed.positive().total, 0.0)
+        mixed, dust = (whole - atomic)[hidden], np.minimum(atomic - zero, unlisted)[hidden]
+        if mixed.max() > _NEGLIGIBLE * survey.claim_chance:
+            mixed = mixed * self._comb_share(span, listed, unlisted)
+        return float(2 * ((mixed + dust) / np.maximum(t[hidden], BLIND_FREQUENCY / span)).max())
+
+    def _modulus(self, probe_size: int) -> FloatArray:
+        """Return bounds on |cf| - 1 for the total and for its atoms."""
+        if probe_size not in self._moduli:
+            damping = Damping(_HALF_OCTAVES / self._survey.spike, probe_size)
+            self._moduli[probe_size] = np.expm1(self._log_transform(damping)).reshape(2, -1)
+        return self._moduli[probe_size]
+
+    def _comb_share(self, span: float, listed: Atoms, unlisted: float) -> float:
+        """Return the share of years with a continuous claim that can form a hidden comb."""
+        peak_width, atom_span = self._teeth
+        gap = _VISIBLE_CELLS * span
+        if peak_width < gap:
+            return 1.0
+        if atom_span >= gap:
+            return 0.0
+        if listed.positive().size == 0:
+            return 1.0
+        crowded = listed.values[_COMB_TEETH:] - listed.values[:-_COMB_TEETH] < _COMB_TEETH * gap
+        mass = float(listed.masses[_COMB_TEETH:][crowded].sum()) + unlisted
+        return min(_CROWDING * mass / (listed.positive().total + unlisted), 1.0)
+
+    @cached_property
+    def _teeth(self) -> tuple[float, float]:
+        """The width of the narrowest peak, and the span that all atoms share (0 for none)."""
+        severities = [severity for _, severity in self._model._parts()]
+        widths = np.concatenate([ends - starts for starts, ends in map(narrow_peaks, severities)])
+        values = np.concatenate([severity._atoms.positive().values for severity in severities])
+        atom_span = (common_span(values) or 0.0) if values.size else math.inf
+        return float(widths.min(initial=math.inf)), atom_span

@@ -1,0 +1,146 @@
+"""A first look at a model, to place the windows: where its mass starts, and roughly where it is."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from fftagg.fourier.atoms import atomic_masses
+from fftagg.fourier.fft.spikes import largest_spike
+from fftagg.models import Model
+from fftagg.models.base import ClaimTransform
+from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.quadrature import panel_rule
+from fftagg.severities import Severity
+
+#: The model's `_log_transform`, in this process or on an executor. The FFT sees claims only
+#: through it, so every argument pickles, and is linear in the severity.
+LogTransform: TypeAlias = Callable[[ClaimTransform], Array]
+
+#: Amounts, as multiples of a typical claim, at which the model is looked over.
+_SCALES = 2.0 ** np.arange(-48, 80)
+#: The probability that may lie left of where the mass is taken to start.
+LEFT_MASS = 1e-18
+#: With a likelier zero than this, the body is never narrow enough to be worth moving to.
+_LOG_ZERO_TO_MOVE = -300.0
+#: Decay rates for Chernoff's bound, as multiples of one over the body's size.
+_RATES = 2.0 ** np.arange(2, 26)
+#: The bound must not gain from the error of its coarse quadrature.
+_CAUTION = 1 - 1e-8
+_BOUND_NODES = 6
+_MOST_BOUND_ATOMS = 512
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Rough figures of a model. None but `start` and the logarithms can change an answer."""
+
+    #: The log probabilities that every claim is zero, and that every claim is an atom.
+    log_zero: float
+    log_atomic: float
+    #: About the median of a positive total.
+    body: float
+    #: P(S <= start) is at most LEFT_MASS, and falls by e with each `decay` further left.
+    start: float
+    decay: float
+    #: No claim above this is an atom or lies in a narrow peak; zero if none at all is.
+    spike: float
+    #: The error in a probability that comes from noise in the severities' own functions.
+    noise: float
+    _amounts: FloatArray
+    _log_no_claim_above: FloatArray
+
+    @property
+    def claim_chance(self) -> float:
+        """P(S > 0)."""
+        return -math.expm1(self.log_zero)
+
+    def large_claim(self, chance: FloatArray) -> FloatArray:
+        """Return roughly the amount that the largest claim passes with this chance."""
+        chances = np.log(np.maximum(-np.expm1(self._log_no_claim_above), 1e-300))
+        return np.exp(np.interp(-np.log(chance), -chances, np.log(self._amounts)))
+
+
+def survey(model: Model, log_transform: LogTransform) -> Survey:
+    amounts = _typical_claim(model) * _SCALES
+    logs = log_transform(_Overview(amounts))
+    (log_zero, log_atomic, log_quiet), (above, laplace, spiky) = logs[:3], logs[3:].reshape(3, -1)
+    reached = np.expm1(laplace) / math.expm1(log_zero)
+    body = float(np.exp(np.interp(-0.5, -reached, np.log(amounts)))) if log_zero else 1.0
+    start, decay = 0.0, 0.0
+    if log_zero < _LOG_ZERO_TO_MOVE:
+        rates = _RATES / body
+        starts = (math.log(LEFT_MASS) - log_transform(_LaplaceBound(rates))) / rates
+        best = int(np.argmax(np.where(np.isfinite(starts), starts, -np.inf)))
+        start, decay = float(starts[best]), float(1 / rates[best])
+    spikes = np.count_nonzero(spiky)
+    spike = float(amounts[min(spikes, amounts.size - 1)]) if spikes else 0.0
+    return Survey(log_zero, log_atomic, body, start, decay, spike, -log_quiet, amounts, above)
+
+
+def _typical_claim(model: Model) -> float:
+    """Return an amount that scales with the money unit, so that the grids do too."""
+    for _, severity in model._parts():
+        chance = float(severity._sf(np.zeros(1))[0])
+        if chance > 0:
+            typical = severity._moment(1) / chance
+            if typical == math.inf:
+                typical = float(severity._quantile(np.array([1 - chance / 2]))[0])
+            if 0 < typical < math.inf:
+                return typical
+    return 1.0
+
+
+@dataclass(frozen=True)
+class _Overview:
+    amounts: FloatArray
+
+    def __call__(self, severity: Severity) -> FloatArray:
+        x = self.amounts
+        above = severity._sf(x)
+        # E min(X, x) / x stands in for 1 - E exp(-X / x).
+        limited = np.cumsum(x * (above + np.concatenate([above[:1], above[:-1]])) / 4) / x
+        masses = atomic_masses(severity)
+        return np.concatenate(
+            [
+                masses,
+                [-severity._mesh.unresolved],
+                -above,
+                -np.minimum(limited, 1.0),
+                np.where(x < largest_spike(severity), masses[0] / 2, 0.0),
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class _LaplaceBound:
+    """An upper bound on E exp(-sX) - 1 at real s."""
+
+    rates: FloatArray
+
+    def __call__(self, severity: Severity) -> FloatArray:
+        s, atoms = self.rates, _coarsened(severity._atoms.positive())
+        total = np.expm1(np.outer(-s, atoms.values)) @ atoms.masses
+        if severity._continuous_mass:
+            edges = severity._mesh.edges
+            x, weights = (table.ravel() for table in panel_rule(edges, _BOUND_NODES))
+            kernel = np.exp(np.maximum(np.outer(-s, x), -100.0))
+            weights = np.where(x * s[0] < 40, weights, 0.0)
+            total -= s * (kernel @ (weights * severity._continuous_sf(x)))
+            total += severity._continuous_mass * np.expm1(-s * edges[0])
+        return _CAUTION * np.maximum(total, -1.0)
+
+
+def _coarsened(atoms: Atoms) -> Atoms:
+    """Spread many atoms over few, keeping the mean, which can only raise E exp(-sX)."""
+    if atoms.size <= _MOST_BOUND_ATOMS:
+        return atoms
+    nodes = np.geomspace(atoms.values[0], atoms.values[-1], _MOST_BOUND_ATOMS)
+    position = np.interp(atoms.values, nodes, np.arange(nodes.size))
+    left = np.minimum(position.astype(np.int64), nodes.size - 2)
+    upper = atoms.masses * (position - left)
+    masses = np.bincount(left, atoms.masses - upper, nodes.size)
+    return Atoms(nodes, masses + np.bincount(left + 1, upper, nodes.size))

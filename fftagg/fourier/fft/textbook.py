@@ -1,0 +1,80 @@
+"""The textbook FFT: claims on a lattice that the user chooses, and one transform."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from fftagg.errors import warn
+from fftagg.fourier.tilting import PADDING, TILT
+from fftagg.fourier.transforms import irfft, rfft
+from fftagg.models import Model
+from fftagg.numerics.arrays import EPSILON, ComplexArray, FloatArray
+from fftagg.results.lattice import LatticeForm
+from fftagg.results.lattice_claims import lattice_span
+from fftagg.results.lattice_table import Masses
+from fftagg.severities import Severity
+
+#: With its check, a lattice of this many points needs about 2 GB.
+MOST_POINTS = 2**24
+#: The sizes through which a lattice extends itself when only its span is given.
+_GROWING_SIZES = tuple(4**k for k in range(5, 12))
+#: The check doubles the buffer, and this tilt balances its wrap-around against its rounding.
+_CHECK_TILT = 24.0
+#: An error in the cdf this large is a fault of the settings, and is warned of.
+_GROSS = 1e-6
+
+
+def textbook_form(model: Model, span: float | None, size: int | None, tilt: float) -> LatticeForm:
+    span = lattice_span("FFT", model, span)
+    if size is None:
+        return LatticeForm(model, span, _padded, _GROWING_SIZES)
+    form = LatticeForm(model, span, partial(_unpadded, tilt), (size,))
+    error = float(np.max(form.table(size).error))
+    if not error <= _GROSS:
+        rounding = EPSILON * math.exp(tilt) > error / 1000
+        cause = (
+            "the tilt magnifies rounding" if rounding else "mass past the last point wraps around"
+        )
+        remedy = "a smaller tilt" if rounding else "a larger size or span, a tilt of about 20"
+        warn(
+            f"FFT(span={span:g}, size={size}, tilt={tilt:g}): {cause}, and the cdf is off by up to "
+            f"{error:.2g}. Use {remedy}, or FFT(), which chooses its own grid."
+        )
+    return form
+
+
+def _padded(model: Model, span: float, size: int) -> Masses:
+    return _with_bound(model, span, size, PADDING, TILT)
+
+
+def _unpadded(tilt: float, model: Model, span: float, size: int) -> Masses:
+    """Return the masses with their wrap-around, which a padded transform then measures."""
+    masses = _masses(model, span, size, size, tilt)
+    check = _with_bound(model, span, size, 2, _CHECK_TILT)
+    return Masses(masses, np.abs(np.cumsum(masses - check.values)) + check.error)
+
+
+def _with_bound(model: Model, span: float, size: int, padding: int, tilt: float) -> Masses:
+    masses = _masses(model, span, size, padding * size, tilt)
+    nodes = np.arange(size)
+    # The exponent is rounded in proportion to the total that it stands for, in nodes.
+    rounding = EPSILON * (16 * np.exp(tilt / (padding * size) * nodes) + 4 * np.sqrt(nodes))
+    wrapped = math.exp(-tilt) * max(1 - masses.sum(), 0.0)
+    return Masses(masses, rounding + 32 * EPSILON * nodes * np.abs(masses) + 2 * wrapped)
+
+
+def _masses(model: Model, span: float, size: int, buffer: int, tilt: float) -> FloatArray:
+    """Return the first `size` masses, from claims below `size` spans, on a circle of `buffer`."""
+    damping = np.exp(-tilt / buffer * np.arange(size))
+    z_minus_one = special.expm1(-(tilt + 2j * np.pi * np.arange(buffer // 2 + 1)) / buffer)
+
+    def claim_transform(severity: Severity) -> ComplexArray:
+        above = severity._sf((np.arange(size) + 0.5) * span)
+        tails = np.zeros(buffer)
+        tails[:size] = (above - above[-1]) * damping
+        # Larger claims are left out, and the rest are not renormalised.
+        return z_minus_one * rfft(tails) - above[-1]
+
+    return irfft(np.exp(model._log_transform(claim_transform)), buffer)[:size] / damping

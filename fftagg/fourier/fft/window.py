@@ -1,0 +1,249 @@
+"""A window on a total: its smooth part by transform, and its atoms added back."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.errors import LimitError
+from fftagg.fourier.fft.grid import Grid, ZoomGrid
+from fftagg.fourier.fft.inversion import BLOCK, Inversion
+from fftagg.fourier.fft.lattice_window import LatticeWindow, lattice_size
+from fftagg.fourier.fft.problem import RUNG_RATIO, Problem
+from fftagg.fourier.fft.reading import Reading, Stage
+from fftagg.fourier.fft.spectrum import REACH, low_pass
+from fftagg.fourier.tilting import PADDING, TILT
+from fftagg.numerics.arrays import FloatArray, IntArray
+from fftagg.numerics.lattice import SAME_AMOUNT, steps_below
+
+FIRST_SIZE, MOST_POINTS = 2**11, 2**22
+#: The share of the unpadded cells that is read. The rest keeps the cap out of the filters' reach.
+SERVED = 7 / 8
+_REFINEMENT = 4
+#: Smaller windows are refined all over, which costs little and leaves no residue.
+_ZOOM_FROM = 2**15
+#: A zoom's cells to one of its parent's. It equals BLOCK, so that a block becomes as many blocks.
+_ZOOM = BLOCK
+#: Rounding blurs an amount by a part in 1e16, which must stay far below a cell.
+_FINEST_CELL = 2e-12
+#: The share of its gauged error that a window keeps after a zoom, from the spline's aliasing.
+_RESIDUE = 2e-7
+#: Places whose error is below this share of the tolerance are not zoomed in on.
+_SMOOTH_ENOUGH = 1e-4
+#: A cusp at an atom is read from its left once the cells are this small beside the amount.
+_CUSP_CELL = 2e-8
+#: The mass in a gap may be this many times what the density at its far end suggests.
+_CUSP_CAUTION = 20.0
+
+
+class _SmoothStage(ABC):
+    """What a window and its zooms share."""
+
+    inversion: Inversion
+
+    def __init__(self, problem: Problem, reach: float, size: int, span: float) -> None:
+        self.problem, self.reach, self.size, self.span = problem, reach, size, span
+
+    @abstractmethod
+    def rest(self, x: FloatArray, order: int) -> Reading:
+        """Return a reading of the total less its listed atoms."""
+
+    @abstractmethod
+    def _candidates(self) -> IntArray:
+        """Return the blocks, counted from the origin, that may be rough."""
+
+    @abstractmethod
+    def _refine(self) -> Stage | None: ...
+
+    def read(self, x: FloatArray, order: int) -> Reading:
+        reading = self._read_rest(x, order)
+        atoms, origin = self.problem.atoms.positive(), self.problem.origin
+        if atoms.size == 0:
+            return reading
+        listed = atoms.limited_moment(x, 1, origin) if order else atoms.above(x)
+        if order == 2:
+            listed = (x - origin) * listed - atoms.limited_moment(x, 2, origin) / 2
+        return reading._replace(value=reading.value + listed)
+
+    def finer(self) -> Stage | None:
+        return self._finer
+
+    def points_held(self) -> int:
+        finer = vars(self).get("_finer")
+        return self.size + (finer.points_held() if finer else 0)
+
+    @cached_property
+    def _finer(self) -> Stage | None:
+        return self._refine()
+
+    def _read_rest(self, x: FloatArray, order: int) -> Reading:
+        return self.rest(x, order)
+
+    def _inverted(self, x: FloatArray, order: int) -> Reading:
+        span = self.span
+        value, blur, noise, density = self.inversion.read((x - self.problem.origin) / span, order)
+        if order == 0:
+            return Reading(value, blur, noise, density / span)
+        unit = np.float64(span) ** order
+        return Reading(value * unit, blur * unit, noise * unit, density)
+
+    @property
+    def _floor(self) -> float:
+        return max(_SMOOTH_ENOUGH * self.problem.tol, 1e-12) * self.problem.survey.claim_chance
+
+    def _zoom(self, most_points: int) -> "Zoom | None":
+        """Zoom in on the rough places, on the smallest circle on which none covers another."""
+        span, blocks = self.span, self.inversion.blocks
+        if span / _ZOOM < _FINEST_CELL * (self.problem.origin + self.reach):
+            return None
+        top = self.reach / span
+        candidates = self._candidates()
+        errors = blocks[candidates % blocks.size] * math.exp(self.inversion.tilt * top)
+        rough = candidates[errors > self._floor]
+        served = rough[(rough + 2 >= top / RUNG_RATIO / BLOCK) & (rough - 2 <= top / BLOCK)]
+        periods = np.outer(2 ** np.arange(3, 20), [4, 5, 6, 7]).ravel()
+        for period in periods[periods * BLOCK * _ZOOM <= most_points].tolist():
+            if period < served.size:
+                continue
+            if (np.bincount(rough % period, minlength=period)[served % period] == 1).all():
+                try:
+                    return Zoom(self, rough, period * BLOCK * _ZOOM)
+                except LimitError:
+                    break
+        return None
+
+
+class Window(_SmoothStage):
+    """A uniform grid from the origin to past `reach`."""
+
+    def __init__(self, problem: Problem, reach: float, size: int = FIRST_SIZE) -> None:
+        super().__init__(problem, reach, size, reach * PADDING / (SERVED * size))
+        self.inversion = self._invert(size // PADDING)
+
+    def rest(self, x: FloatArray, order: int) -> Reading:
+        value, blur, noise, density = self._on_nodes(x, order)
+        if self._ripple:
+            first = self._on_nodes(x, 0) if order else Reading(value, blur, noise, density)
+            blur = blur + self._ripples(x, first) * np.float64(self.span) ** order
+        # The next turn of the circle adds the same function, further on and damped.
+        wrap = math.exp(-TILT) * (1, 5, 25)[order] * np.abs(value)
+        return Reading(value, blur, noise + wrap, density)
+
+    def _invert(self, cap: int) -> Inversion:
+        grid = Grid(self.span, self.size, TILT / self.size, cap)
+        return Inversion(self.problem, grid, grid.spectrum.smooth)
+
+    def _on_nodes(self, x: FloatArray, order: int) -> Reading:
+        """Read at x; on a lattice, read at the node below and go on from there exactly."""
+        span = self.problem.lattice
+        if not span:
+            return self._inverted(x, order)
+        node = steps_below(x, span) * span
+        terms = [
+            np.array(self._inverted(node, order - k)) * (x - node) ** k / math.factorial(k)
+            for k in range(order + 1)
+        ]
+        return Reading(*sum(terms[1:], terms[0]))
+
+    @cached_property
+    def _ripple(self) -> float:
+        return self.problem.ripples.amplitude(self.span, self.size, self.problem.atoms)
+
+    def _ripples(self, x: FloatArray, reading: Reading) -> FloatArray:
+        span = self.span
+        ripples = self._ripple * (np.abs(reading.density) + reading.blur / span)
+        # A total that only a large claim from a broad tail can reach is as smooth as that tail.
+        far = ripples > self.problem.tol / 100 * np.abs(reading.value)
+        if far.any() and self._cap_for_spikes < self.size // PADDING // 2:
+            capped = self._capped.read((x - self.problem.origin) / span, 0)
+            bound = self._ripple * (np.abs(capped.density) + capped.blur) / span
+            return np.where(far, np.minimum(ripples, bound), ripples)
+        return ripples
+
+    @property
+    def _cap_for_spikes(self) -> int:
+        return math.ceil(min(max(self.problem.survey.spike / self.span, 32), self.size))
+
+    @cached_property
+    def _capped(self) -> Inversion:
+        return self._invert(self._cap_for_spikes)
+
+    def _candidates(self) -> IntArray:
+        # What rings to the left of the origin is at the end of the circle.
+        return np.arange(self.inversion.blocks.size) - (REACH // BLOCK + 3)
+
+    def _refine(self) -> Stage | None:
+        size = min(_REFINEMENT * self.size, MOST_POINTS)
+        exact = lattice_size(self.problem, self.reach)
+        if exact <= _REFINEMENT * size:
+            return LatticeWindow(self.problem, self.reach)
+        if self.size >= _ZOOM_FROM and not self.problem.lattice and self._free_of_ripples():
+            zoom = self._zoom(min(2 * self.size, MOST_POINTS))
+            if zoom is not None:
+                return zoom
+        return Window(self.problem, self.reach, size) if size > self.size else None
+
+    def _free_of_ripples(self) -> bool:
+        """Whether the rough places are all in view, so that a zoom on them leaves nothing."""
+        if not self._ripple:
+            return True
+        x = self.problem.origin + self.reach * np.linspace(1 / RUNG_RATIO, 1, 256)
+        reading, chance = self._inverted(x, 0), self.problem.survey.claim_chance
+        scale = np.clip(x * reading.density / 4, 1e-4 * chance, chance)
+        return bool((self._ripples(x, reading) <= self.problem.tol / 8 * scale).all())
+
+
+class Zoom(_SmoothStage):
+    """The next three octaves of detail, near the rough places of a coarser stage.
+
+    That detail is zero elsewhere, so the places can be wrapped side by side onto a short circle.
+    """
+
+    def __init__(self, parent: _SmoothStage, rough: IntArray, size: int) -> None:
+        super().__init__(parent.problem, parent.reach, size, parent.span / _ZOOM)
+        self._parent, self._rough = parent, rough
+        span, tilt = self.span, parent.inversion.tilt / _ZOOM
+        grid = ZoomGrid(span, size, tilt, math.ceil(self.reach / SERVED / span), _ZOOM)
+        t, _, unspread, smooth, _ = grid.spectrum
+        band = smooth - low_pass(_ZOOM * t) * unspread.conj()
+        # What is left of the band near zero is the filters' leakage, which 1 / s would magnify.
+        band[_ZOOM * t < 0.1] = 0
+        self.inversion = Inversion(self.problem, grid, band)
+
+    def rest(self, x: FloatArray, order: int) -> Reading:
+        coarse, detail = self._parent.rest(x, order), self._inverted(x, order)
+        span = self._parent.span
+        block = ((x - self.problem.origin) / (span * BLOCK)).astype(np.int64)
+        inside = np.isin(block, self._rough)
+        left = _RESIDUE * coarse.blur + 2 * self._floor * np.float64(span) ** order
+        if isinstance(self._parent, Window) and self._parent._ripple:
+            hidden = self._parent._ripples(x, self._parent._inverted(x, 0))
+            left = left + hidden * np.float64(span) ** order
+        return Reading(
+            coarse.value + np.where(inside, detail.value, 0.0),
+            np.where(inside, detail.blur, 0.0),
+            coarse.noise + np.where(inside, detail.noise + left, coarse.blur),
+            coarse.density + np.where(inside, detail.density, 0.0),
+        )
+
+    def _read_rest(self, x: FloatArray, order: int) -> Reading:
+        """Where tiny claims pile up just right of an atom, read the atom from its calm left."""
+        reading, span = self.rest(x, order), self.span
+        if order or span > _CUSP_CELL * self.reach:
+            return reading
+        gap, atoms = (REACH + 2 * BLOCK) * span, self.problem.atoms
+        before, at, after = (
+            atoms.count_up_to(end) for end in (x - gap, x * (1 - 3 * SAME_AMOUNT), x + gap)
+        )
+        left = self.rest(x - gap, 0)
+        fall = gap * np.abs(left.density)
+        left = left._replace(value=left.value - fall, blur=left.blur + _CUSP_CAUTION * fall)
+        use = (before == at) & (at < after) & (left.blur < reading.blur)
+        return Reading(*np.where(use, left, reading))
+
+    def _candidates(self) -> IntArray:
+        return (self._rough[:, None] * _ZOOM + np.arange(_ZOOM)).ravel()
+
+    def _refine(self) -> Stage | None:
+        return self._zoom(MOST_POINTS)
