@@ -122,7 +122,7 @@ class Scaled(_Mapped):
     @cached_property
     def _mesh(self) -> Mesh:
         edges, unresolved = self.base._mesh
-        return Mesh(np.unique(self._forward(edges)), unresolved * self.factor)
+        return Mesh(np.unique(self._forward(edges)), unresolved)
 
     @property
     def _sums(self) -> ClaimSums | None:
@@ -198,3 +198,8 @@ class Shifted(_Mapped):
         if self.base._continuous_mass:
             return None
         return common_span(self._forward(self.base._atoms.values))
+
+    @property
+    def _sums(self) -> ClaimSums | None:
+        sums = self.base._sums
+        return sums and sums.shifted(self.amount)

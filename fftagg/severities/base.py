@@ -36,6 +36,12 @@ REACHED = 1e-12
 _FLAG = bool | np.bool_
 
 
+def value_at(kernel: Callable[[FloatArray], FloatArray], x: float) -> float:
+    """Return the value of a private method at one point."""
+    with np.errstate(all="ignore"):
+        return float(kernel(np.array([x]))[0])
+
+
 class Severity(ABC):
     """The distribution of the size of one claim, X."""
 
@@ -135,6 +141,16 @@ class Severity(ABC):
         """
         return None
 
+    def _as_broken_line(self) -> tuple[FloatArray, FloatArray] | None:
+        """Return `_linear_cdf` for a severity whose density is constant between its knots."""
+        ends = np.array(self._support)
+        if self._continuous_mass == 0 or not np.isin(self._atoms.values, ends).all():
+            return None
+        knots = np.union1d(self._knots.clip(*ends), ends)
+        with np.errstate(all="ignore"):
+            cumulative = np.append(self._cdf(knots[:-1]), 1 - self._atoms.at(ends[1:]))
+        return knots, np.maximum.accumulate(cumulative)
+
     # The Fourier methods see a severity as `_atoms` plus a continuous part, whose masses sum to 1.
 
     @property
@@ -147,7 +163,7 @@ class Severity(ABC):
         return self._sf(x)
 
     def _continuous_cdf(self, x: FloatArray) -> FloatArray:
-        return self._continuous_mass - self._continuous_sf(x)
+        return self._continuous_mass - self._continuous_sf(x) if self._atoms.size else self._cdf(x)
 
     @property
     def _knots(self) -> FloatArray:
@@ -164,8 +180,7 @@ class Severity(ABC):
 
     @cached_property
     def _continuous_mass(self) -> float:
-        with np.errstate(all="ignore"):
-            return float(self._continuous_sf(np.array([-np.inf]))[0])
+        return value_at(self._continuous_sf, -math.inf)
 
     @cached_property
     def _mesh(self) -> Mesh:

@@ -10,8 +10,12 @@ from scipy import special
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import ComplexArray, FloatArray
 from fftagg.numerics.claim_sums import ClaimSums, GammaSums
+from fftagg.numerics.incomplete_gamma import gamma_tail, log_gamma_kernel
 from fftagg.severities.base import Severity
 from fftagg.severities.parameters import mean_and_cv
+
+#: Above this shape SciPy's functions lose digits, and slower formulas take over.
+_LARGE_SHAPE = 1e4
 
 
 class _GammaFormulas(Severity):
@@ -20,11 +24,10 @@ class _GammaFormulas(Severity):
     shape: float
     scale: float
 
-    def _standard(self, x: FloatArray) -> FloatArray:
-        return np.maximum(x, 0.0) / self.scale
-
     def _log_pdf(self, x: FloatArray) -> FloatArray:
         z = x / self.scale
+        if self.shape > _LARGE_SHAPE:
+            return log_gamma_kernel(self.shape - 1, z) - math.log((self.shape - 1) * self.scale)
         logarithm = special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape)
         return np.where((z >= 0) & (z < np.inf), logarithm - math.log(self.scale), -np.inf)
 
@@ -39,7 +42,9 @@ class _GammaFormulas(Severity):
         return (self.shape * np.cumprod(factors)).tolist()
 
     def _lev(self, limit: FloatArray, order: int) -> FloatArray:
-        below = self._moment(order) * special.gammainc(self.shape + order, self._standard(limit))
+        below = self._moment(order) * gamma_tail(
+            self.shape + order, limit / self.scale, upper=False
+        )
         return below + (limit * self._sf(limit) ** (1 / order)) ** order
 
     def _cf_minus_one(self, t: FloatArray) -> ComplexArray:
@@ -80,12 +85,16 @@ class Gamma(_GammaFormulas):
         return cls(shape=1 / cv**2, scale=mean * cv**2)
 
     def _sf(self, x: FloatArray) -> FloatArray:
-        return special.gammaincc(self.shape, self._standard(x))
+        if self.shape > _LARGE_SHAPE:
+            return gamma_tail(self.shape, x / self.scale, upper=True)
+        return special.gammaincc(self.shape, np.maximum(x, 0.0) / self.scale)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
-        return special.gammainc(self.shape, self._standard(x))
+        return gamma_tail(self.shape, x / self.scale, upper=False)
 
     def _quantile(self, p: FloatArray) -> FloatArray:
+        if self.shape > _LARGE_SHAPE:
+            return super()._quantile(p)
         return self.scale * special.gammaincinv(self.shape, p)
 
     def _isf(self, q: FloatArray) -> FloatArray:

@@ -1,7 +1,6 @@
 """What a policy or a per-claim treaty pays on a loss."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -12,15 +11,10 @@ from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.severities import integration
-from fftagg.severities.base import Severity
+from fftagg.severities.base import Severity, value_at
 
 #: Payments are drawn by rejecting small losses when at least this share of losses is paid.
 _WORTH_REJECTING = 0.05
-
-
-def _at(function: Callable[[FloatArray], FloatArray], x: float) -> float:
-    with np.errstate(all="ignore"):
-        return float(function(np.array([x]))[0])
 
 
 @dataclass(frozen=True)
@@ -66,17 +60,17 @@ class Layer(Severity):
 
     @cached_property
     def _unpaid(self) -> float:
-        return _at(self.base._cdf, self.deductible)
+        return value_at(self.base._cdf, self.deductible)
 
     @cached_property
     def _given(self) -> float:
         """The probability of the event on which the layer is conditioned."""
-        return _at(self.base._sf, self.deductible) if self.per_payment else 1.0
+        return value_at(self.base._sf, self.deductible) if self.per_payment else 1.0
 
     @cached_property
     def _capped(self) -> float:
         """The continuous mass of the base that becomes the atom at the limit."""
-        return _at(self.base._continuous_sf, self._top)
+        return value_at(self.base._continuous_sf, self._top)
 
     def _loss(self, x: FloatArray) -> FloatArray:
         """Return the loss on which x is paid."""
@@ -226,12 +220,4 @@ class Layer(Severity):
 
     @cached_property
     def _linear_cdf(self) -> tuple[FloatArray, FloatArray] | None:
-        if self.base._linear_cdf is None or self._continuous_mass == 0:
-            return None
-        low, high = self._support
-        if not np.isin(self._atoms.values, [low, high]).all():
-            return None
-        knots = np.union1d(self._knots[(self._knots > low) & (self._knots < high)], [low, high])
-        cumulative = self._cdf(knots)
-        cumulative[-1] = 1 - self._atoms.at(knots[-1:])[0]
-        return knots, np.maximum.accumulate(cumulative)
+        return self.base._linear_cdf and self._as_broken_line()

@@ -60,9 +60,6 @@ class Normal(Severity):
     def _cdf(self, x: FloatArray) -> FloatArray:
         return special.ndtr((x - self.mu) / self.sigma)
 
-    def _continuous_cdf(self, x: FloatArray) -> FloatArray:
-        return self._cdf(x)
-
     def _log_sf(self, x: FloatArray) -> FloatArray:
         return special.log_ndtr((self.mu - x) / self.sigma)
 

@@ -1,12 +1,14 @@
 """Helpers for the parameters of severities."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.roots import least_true
 
 #: A repr shows this many entries of a list in full.
 _SHOWN = 6
@@ -16,6 +18,14 @@ def mean_and_cv(family: type, mean: float, cv: float) -> tuple[float, float]:
     """Check the arguments of `from_moments`."""
     owner = f"{family.__name__}.from_moments"
     return checks.positive(owner, "mean", mean), checks.positive(owner, "cv", cv)
+
+
+def solve_increasing(
+    function: Callable[[FloatArray], FloatArray], target: float, most: float
+) -> float:
+    """Return the point in (0, most] at which an increasing function reaches the target."""
+    with np.errstate(all="ignore"):
+        return float(least_true(lambda x: function(x) >= target, np.zeros(1), np.array([most]))[0])
 
 
 def same_length(owner: str, **lists: Any) -> None:
