@@ -11,7 +11,7 @@ from fftagg.models import Model
 from fftagg.numerics.arrays import EPSILON, FloatArray
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
 from fftagg.numerics.partial_moments import layer_from_sides
-from fftagg.numerics.roots import least_true
+from fftagg.numerics.tail_inverse import tail_inverse
 from fftagg.results.form import Estimate, Form
 from fftagg.results.method import Method
 
@@ -47,8 +47,8 @@ class Curve(ABC):
 
     def inverse_tail(self, mass: FloatArray, side: int) -> FloatArray:
         """Return the point that has this mass on one side."""
-        low, high = (np.full(mass.shape, end) for end in np.clip(self.support, -FAR, FAR))
-        return least_true(lambda z: side * self.tail(z, side) <= side * mass, low, high)
+        low, high = np.clip(self.support, -FAR, FAR)
+        return tail_inverse(lambda z: self.tail(z, side), mass, side, low, high)
 
 
 class MomentApproximation(Method):

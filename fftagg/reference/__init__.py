@@ -1,3 +1,6 @@
 """The independent witness: methods that use no Fourier transform."""
 
-__all__: list[str] = []
+from fftagg.reference.integral_equation import IntegralEquation
+from fftagg.reference.series import Series
+
+__all__ = ["IntegralEquation", "Series"]
