@@ -7,7 +7,7 @@ from fftagg.severities.gamma import Exponential, Gamma
 from fftagg.severities.inverse_gaussian import InverseGaussian
 from fftagg.severities.log_gamma import LogGamma
 from fftagg.severities.lognormal import Lognormal
-from fftagg.severities.mixture import Mixture
+from fftagg.severities.mixture import MixedExponential, Mixture
 from fftagg.severities.normal import Normal
 from fftagg.severities.pareto import GeneralizedPareto, Pareto, SingleParameterPareto
 from fftagg.severities.piecewise_linear import PiecewiseLinear, Uniform
@@ -25,6 +25,7 @@ __all__ = [
     "InverseGaussian",
     "LogGamma",
     "Lognormal",
+    "MixedExponential",
     "Mixture",
     "Normal",
     "Pareto",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fftagg.numerics import checks
-from fftagg.numerics.arrays import EMPTY, FloatArray, sums_from_right
+from fftagg.numerics.arrays import EMPTY, EPSILON, FloatArray, sums_from_right
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import Mesh
 from fftagg.severities import integration
@@ -256,7 +256,7 @@ class ScipyLattice(_Wrapper, LatticeSeverity):
 
     @cached_property
     def _mesh(self) -> Mesh:
-        if not self._table or self._continuous_mass == 0:
+        if self._continuous_mass == 0 or (not self._table and self._continuous_mass > EPSILON):
             return super()._mesh
         # Refining would chase a kink at every node, in a tail too faint for them to matter.
         start = self._knots[0]
