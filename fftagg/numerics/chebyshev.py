@@ -15,10 +15,17 @@ GAUSS_NODES, GAUSS_WEIGHTS = gauss_legendre(DEGREE)
 _SAFETY = 2.0
 
 _COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, DEGREE))
-_VALUES = chebyshev.chebvander(2 * GAUSS_NODES - 1, DEGREE) @ _COEFFICIENTS
 _SLOPES = chebyshev.chebvander(2 * GAUSS_NODES - 1, DEGREE - 1) @ chebyshev.chebder(
     _COEFFICIENTS, scl=2
 )
+
+
+def interpolation(nodes: FloatArray) -> FloatArray:
+    """Return the matrix that takes values at `POINTS` to the polynomial's values at the nodes."""
+    return chebyshev.chebvander(2 * nodes - 1, DEGREE) @ _COEFFICIENTS
+
+
+_VALUES = interpolation(GAUSS_NODES)
 
 
 def transform(matrix: FloatArray, rows: FloatArray) -> FloatArray:

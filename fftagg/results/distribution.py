@@ -1,7 +1,8 @@
 """The distribution of total claims."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,17 @@ from numpy.typing import ArrayLike
 from fftagg.models import Model
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray, Seed, Shaped, Size, elementwise, sample
+from fftagg.results.expectation import checked_expectation
 from fftagg.results.form import Form
+from fftagg.results.layered import LayeredForm, LayeredQueries
 from fftagg.results.method import Method
 from fftagg.results.queries import Queries
+from fftagg.results.summary import summary_table, summary_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Distribution:
@@ -23,14 +32,14 @@ class Distribution:
     Attributes
     ----------
     model : Model
-        The model that was solved.
+        The model that was solved, before any annual `layer`.
     method : Method
         The method that solved it.
     """
 
     def __init__(self, form: Form, model: Model, method: Method) -> None:
         self._form = form
-        self._queries = Queries(form)
+        self._queries = LayeredQueries(form) if isinstance(form, LayeredForm) else Queries(form)
         self.model = model
         self.method = method
 
@@ -93,11 +102,15 @@ class Distribution:
 
     def mean(self) -> float:
         """Return the mean, or inf if it does not exist."""
+        if isinstance(self._form, LayeredForm):
+            return float(self.stop_loss(0.0))
         with np.errstate(all="ignore"):
             return self._form.mean()
 
     def var(self) -> float:
         """Return the variance, or inf if it does not exist."""
+        if isinstance(self._form, LayeredForm):
+            return float(self.stop_loss_variance(0.0))
         with np.errstate(all="ignore"):
             return self._form.var()
 
@@ -112,6 +125,78 @@ class Distribution:
             return self._queries.quantile(generator.random(count)).value
 
         return sample(draw, size, seed, random_state)
+
+    def layer(self, *, limit: float = math.inf, deductible: float = 0.0) -> "Distribution":
+        """Return the distribution of min(max(S - deductible, 0), limit): annual terms.
+
+        Parameters
+        ----------
+        limit : float
+            The most that is paid in a year.
+        deductible : float
+            The part of the year's total that is kept before anything is paid.
+        """
+        limit = checks.limit("layer", "limit", limit)
+        deductible = checks.non_negative("layer", "deductible", deductible)
+        if deductible == 0 and self._form.support[0] >= 0 and limit >= self._form.support[1]:
+            return self
+        with np.errstate(all="ignore"):
+            return Distribution(LayeredForm(self._form, limit, deductible), self.model, self.method)
+
+    def expect(self, function: Callable[[Any], Any]) -> float:
+        """Return E function(S): the value of a corridor, a swing rate or a profit commission.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a total, or an array of them, and may have kinks and jumps. It is known only
+            where it is sampled, so a spike narrower than 1/100 of the interquartile range, or
+            than 1/500 of its distance from the median, can be missed.
+
+        Returns
+        -------
+        float
+            Accurate to about `tol` of the size of the function, or with an `AccuracyWarning`.
+        """
+        checks.instance("expect", "function", function, Callable, "a function of the total")
+        with np.errstate(all="ignore"):
+            return checked_expectation(self._form, function)
+
+    def summary(self) -> "pd.DataFrame":
+        """Return a table of the moments, the chance of no loss, quantiles and TVaRs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `computed`, `exact` (from the model alone) and `error`, with nan for
+            what is not known. `attrs` holds the model, the method and its notes, as text.
+        """
+        with np.errstate(all="ignore"):
+            return summary_table(self._queries, self.model, self.method)
+
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Figure":
+        """Draw the density and the atoms, and beside them the survival function on a log scale.
+
+        Parameters
+        ----------
+        ax : Axes, or a pair of them, optional
+            Where to draw. A single Axes gets the density.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from fftagg.plots.distribution import plot_distribution
+
+        return plot_distribution(self, ax)
+
+    def __repr__(self) -> str:
+        with np.errstate(all="ignore"):
+            return summary_text(self._queries, self.model, self.method)
+
+    def _stop_loss_variance_error(self, retention: ArrayLike, limit: float) -> Shaped:
+        cover = self._queries.layer_variance
+        return self._cover("stop_loss_variance", lambda a, b: cover(a, b).error, retention, limit)
 
     @staticmethod
     def _cover(

@@ -5,13 +5,17 @@ polynomial with the same moments. Atoms, kinks and narrow bodies then integrate 
 kernel by one fixed Gauss rule.
 """
 
+import math
+
 import numpy as np
 from numpy.polynomial import legendre
 
+from fftagg.errors import MethodError
 from fftagg.numerics import chebyshev
-from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
+from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
 from fftagg.numerics.chebyshev import DEGREE, GAUSS_NODES, GAUSS_WEIGHTS
-from fftagg.results.form import Form
+from fftagg.numerics.roots import least_true
+from fftagg.results.form import Estimate, Form
 from fftagg.results.queries import Queries
 
 #: Quadrature may spend this share of the tolerance, relative to the survival function on a cell.
@@ -29,7 +33,8 @@ _MOST_CELLS = 50_000
 _ATOM_BATCH = 2**16
 
 #: Takes a function's Legendre moments on [0, 1] to its projection's values at the Gauss nodes.
-_FROM_MOMENTS = legendre.legvander(2 * GAUSS_NODES - 1, DEGREE - 1) * (2 * np.arange(DEGREE) + 1)
+_FROM_MOMENTS = legendre.legvander(2 * GAUSS_NODES - 1, DEGREE - 1).astype(float)
+_FROM_MOMENTS *= 2 * np.arange(DEGREE) + 1
 #: Takes the Legendre polynomials at s to their integrals from 0 to s.
 _ANTIDERIVATIVES = legendre.legint(np.eye(DEGREE), lbnd=-1, scl=0.5).T
 
@@ -45,6 +50,8 @@ class LogCells:
         self._queries = Queries(form)
         self._atoms = form.atoms().positive()
         self._goal = _SHARE_OF_TOL * (form.tol or _DEFAULT_TOL)
+        #: The greatest amount that the form answers for. A lattice's is found when first passed.
+        self.end = math.inf
         self._store: dict[int, FloatArray] = {}
 
     def amount(self, position: FloatArray | IntArray) -> FloatArray:
@@ -71,6 +78,23 @@ class LogCells:
         where = where.reshape(cells.shape)
         return table[where, 0], table[where, 1]
 
+    def _survival(self, t: FloatArray) -> Estimate:
+        """Return P(T > t). Beyond the form's end it is known only to be no more than there."""
+        try:
+            value, error = self._queries.sf(np.minimum(t, end := self.end))
+        except MethodError:
+            refused = least_true(self._refuses, np.zeros(1), t.max(keepdims=True))
+            self.end = end = math.nextafter(float(refused[0]), 0.0)
+            value, error = self._queries.sf(np.minimum(t, end))
+        return Estimate(value, error + np.where(t > end, value, 0.0))
+
+    def _refuses(self, t: FloatArray) -> BoolArray:
+        try:
+            self._queries.sf(t)
+        except MethodError:
+            return np.array([True])
+        return np.array([False])
+
     def _project(self, cells: IntArray) -> FloatArray:
         moments = self._continuous_moments(cells)
         if self._atoms.size:
@@ -84,7 +108,7 @@ class LogCells:
         for level in range(_MOST_LEVELS + 1):
             length = float(_PARTS) ** -level
             t = self.amount(cells[owner, None] + (start[:, None] + length * chebyshev.POINTS))
-            survival, error = (part.reshape(t.shape) for part in self._queries.sf(t.ravel()))
+            survival, error = (part.reshape(t.shape) for part in self._survival(t.ravel()))
             if level == 0:
                 height = survival[:, 0]
             smooth, error = survival - self._atoms.above(t), np.nan_to_num(error)

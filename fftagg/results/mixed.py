@@ -31,11 +31,13 @@ _THIN_LAYER = 2.0
 _MOST_STEPS = 200
 #: A step this small, in cells, leaves Newton's method with an error near rounding.
 _CONVERGED = 1e-9
+#: At most this much probability may rest on totals beyond the end of a lattice.
+_MOST_GUESSED = 1e-7
 #: exp(w) - 1 - w cancels below this, and its Taylor series is exact.
 _SMALL = 0.1
 _TAYLOR = [0.0, 0.0] + [1 / math.factorial(k) for k in range(2, 13)]
 
-_LEGENDRE: FloatArray = np.linalg.inv(legendre.legvander(2 * GAUSS_NODES - 1, DEGREE - 1))
+_LEGENDRE = np.linalg.inv(legendre.legvander(2 * GAUSS_NODES - 1, DEGREE - 1)).astype(float)
 #: Takes values at the Gauss nodes of [0, 1] to their integral from 0 to each node.
 _RUNNING_INTEGRAL = (
     legendre.legvander(2 * GAUSS_NODES - 1, DEGREE)
@@ -153,7 +155,13 @@ class MixedForm(Form):
         cell = np.floor(position)
         survival, error = self._cells.values((cell[:, None] + self._reach).astype(np.int64))
         offset = self._offsets(position - cell)
-        return _Window(survival, error, offset, self._bell(offset) / self._area)
+        density = self._bell(offset) / self._area
+        if self._cells.end < math.inf:
+            t = self._cells.amount(cell[:, None, None] + self._reach[:, None] + GAUSS_NODES)
+            guessed = (density * GAUSS_WEIGHTS * survival * (t > self._cells.end)).sum(axis=(1, 2))
+            if guessed.max() > _MOST_GUESSED:
+                self._unmixed.sf(t.max(keepdims=True).ravel())  # Refuses, and names a remedy.
+        return _Window(survival, error, offset, density)
 
     def _survival(self, position: FloatArray) -> FloatArray:
         """Return rows of P(S > x), its error, and its fall per cell."""

@@ -1,0 +1,52 @@
+"""Where a distribution lives, for choosing the rows of a table or the range of a plot."""
+
+import math
+
+import numpy as np
+
+from fftagg.errors import MethodError
+from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.roots import least_true
+from fftagg.results.queries import Queries
+
+#: A smaller tail has too few digits left in 1 - tail to be asked for as a quantile.
+_LEAST_TAIL = 1e-13
+#: Bisections that find the end of a lattice, to 0.1% of the probability sought.
+_BISECTIONS = 10
+
+
+def chance_above_least(queries: Queries) -> float:
+    """Return the probability of a total above the least possible: usually that of any claim."""
+    return float(queries.sf(np.array([queries.form.support[0]])).value[0])
+
+
+def upper_amounts(queries: Queries, shares: FloatArray) -> FloatArray:
+    """Return the totals that are exceeded in these shares of the years with a claim.
+
+    Where a result covers only part of the range, those beyond it stop near its end.
+    """
+    low, high = queries.form.support
+    with np.errstate(all="ignore"):
+        tails = shares * chance_above_least(queries)
+        if not tails.any():
+            return np.full(tails.size, low)
+        try:
+            if tails.min() >= _LEAST_TAIL:
+                return queries.quantile(1 - tails).value
+            ends = (np.full(tails.size, end) for end in (low, high))
+            return least_true(lambda x: queries.sf(x).value <= tails, *ends)
+        except MethodError:
+            return queries.quantile(1 - np.maximum(tails, _least_tail(queries, tails.min()))).value
+
+
+def _least_tail(queries: Queries, sought: float) -> float:
+    """Return nearly the least tail probability whose quantile the form can give."""
+    beyond, within = math.log(sought), 0.0
+    for _ in range(_BISECTIONS):
+        middle = (beyond + within) / 2
+        try:
+            queries.quantile(np.array([1 - math.exp(middle)]))
+            within = middle
+        except MethodError:
+            beyond = middle
+    return math.exp(within)

@@ -1,0 +1,85 @@
+"""A user's function of the total, made to act on arrays, and its shape far out."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import EPSILON, FloatArray
+
+Function: TypeAlias = Callable[[FloatArray], FloatArray]
+
+#: Divided differences this small, beside the terms they are made of, are rounding.
+_ROUNDING = 64 * EPSILON
+#: A polynomial must hold over at least this many of the last points.
+_LEAST_RUN = 24
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """Calls a function with an array if it can take one, and otherwise with each number."""
+
+    function: Callable[[Any], Any]
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        flat = x.ravel()
+        values = self._at_once(flat) if flat.size > 1 else None
+        if values is None:
+            values = np.array([self._at(point) for point in flat.tolist()], float)
+        return values.reshape(x.shape)
+
+    def _at_once(self, x: FloatArray) -> FloatArray | None:
+        try:
+            values = np.asarray(self.function(x.copy()))
+        except Exception:
+            # A fault of the function's own will come again from `_at`.
+            return None
+        if values.shape != x.shape or values.dtype.kind not in "fiub":
+            return None
+        return values.astype(float)
+
+    def _at(self, x: float) -> float:
+        try:
+            value = np.asarray(self.function(x))
+        except OverflowError:
+            return math.inf
+        if value.size != 1 or value.dtype.kind not in "fiub":
+            raise TypeError(
+                "expect: function must return one real number for each total, got "
+                f"{checks.describe(value.tolist())} at {x:.15g}"
+            )
+        return float(value.item())
+
+
+def defined(g: Function, x: FloatArray) -> FloatArray:
+    """Return g at totals that can occur, where nan is the user's mistake."""
+    values = g(x)
+    if np.isnan(values).any():
+        raise ValueError(
+            f"expect: function must return a number at every possible total, got nan at "
+            f"{x[np.isnan(values)][0]:.15g}"
+        )
+    return values
+
+
+def polynomial_tail(x: FloatArray, values: FloatArray) -> tuple[int, float, float] | None:
+    """Return the first point from which the values are a polynomial of degree 2 or less.
+
+    Gives its index, the slope there and the coefficient of the square; or None.
+    """
+    differences, sizes = values, np.abs(values)
+    for degree in range(3):
+        gaps = x[degree + 1 :] - x[: -degree - 1]
+        differences, sizes = np.diff(differences) / gaps, (sizes[1:] + sizes[:-1]) / gaps
+        misses = np.flatnonzero(~(np.abs(differences) <= _ROUNDING * sizes) | np.isinf(sizes))
+        first = int(misses[-1]) + 1 if misses.size else 0
+        if first < x.size - _LEAST_RUN:
+            at = [first, first + _LEAST_RUN // 2, first + _LEAST_RUN]
+            steps = x[at[1:]] - x[first]
+            near, far = (values[at[1:]] - values[first]) / steps
+            square = (far - near) / (steps[1] - steps[0]) if degree == 2 else 0.0
+            return first, float(far - square * steps[1]) if degree else 0.0, float(square)
+    return None

@@ -1,0 +1,138 @@
+"""The main figures of a result, as a table and as text."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fftagg.errors import MethodError
+from fftagg.models import Model
+from fftagg.numerics.arrays import FloatArray
+from fftagg.results.expectation import expectation
+from fftagg.results.form import Estimate
+from fftagg.results.layered import LayeredForm
+from fftagg.results.method import Method
+from fftagg.results.queries import Queries
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_QUANTILE_LEVELS = (0.5, 0.75, 0.9, 0.95, 0.99, 0.995, 0.999)
+_TVAR_LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999)
+_TEXT_LEVELS = (0.5, 0.99, 0.995)
+_APPROXIMATION = "an approximation, whose error is not known; measure it with compare()"
+_LONGEST_LINE = 300
+_UNKNOWN = (math.nan, math.nan)
+
+
+def summary_table(queries: Queries, model: Model, method: Method) -> "pd.DataFrame":
+    """Return the computed figures beside the exact ones, with their errors."""
+    import pandas as pd
+
+    computed = _moments(queries)
+    computed["P(S = 0)"] = _at(lambda x: Estimate(queries.pmf(x), queries.cdf(x).error), 0.0)
+    for p in _QUANTILE_LEVELS:
+        computed[f"quantile {p}"] = _at(queries.quantile, p, queries.checked_quantile)
+    for p in _TVAR_LEVELS:
+        computed[f"tvar {p}"] = _at(queries.tvar, p, queries.checked_tvar)
+    exact = {} if isinstance(queries.form, LayeredForm) else _exact(model)
+    rows = [(value, exact.get(name, math.nan), error) for name, (value, error) in computed.items()]
+    table = pd.DataFrame(rows, index=list(computed), columns=["computed", "exact", "error"])
+    if queries.form.approximate:
+        table["error"] = math.nan
+        table.columns.name = "approximation"
+    table.attrs.update(_notes(queries, model, method).items())
+    return table
+
+
+def summary_text(queries: Queries, model: Model, method: Method) -> str:
+    """Return a few lines for `repr`, which neither warns nor fails."""
+    lines = _notes(queries, model, method)
+    lines["mean"] = _figure(lambda: (queries.form.mean(), 0.0))
+    lines["std"] = _figure(lambda: (math.sqrt(queries.form.var()), 0.0))
+    for p in _TEXT_LEVELS:
+        lines[f"quantile {p}"] = _figure(lambda p=p: _at(queries.quantile, p))  # type: ignore[misc]
+    width = max(map(len, lines))
+    shown = (f"  {name:<{width}}  {_short(text)}" for name, text in lines.items())
+    return "\n".join(["Distribution", *shown])
+
+
+def _notes(queries: Queries, model: Model, method: Method) -> dict[str, str]:
+    notes = {"model": repr(model), "method": repr(method)}
+    if queries.form.approximate:
+        notes["accuracy"] = _APPROXIMATION
+    return notes | queries.form.notes()
+
+
+def _short(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= _LONGEST_LINE else f"{text[: _LONGEST_LINE - 3]}..."
+
+
+def _figure(compute: Callable[[], tuple[float, float]]) -> str:
+    try:
+        value, error = compute()
+    except Exception:
+        # Debuggers and tracebacks call repr, so it must survive whatever a query raises.
+        value, error = _UNKNOWN
+    if math.isnan(value):
+        return "not available"
+    text = f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.6g}"
+    # Show the error only where it reaches the digits shown.
+    return f"{text} +/- {error:.2g}" if error > 1e-6 * abs(value) else text
+
+
+def _at(
+    query: Callable[[FloatArray], Estimate],
+    point: float,
+    check: Callable[[FloatArray], FloatArray] | None = None,
+) -> tuple[float, float]:
+    """Return a value and its error, or nan beyond the range that the result covers."""
+    points = np.array([point])
+    try:
+        value, error = query(points)
+        return float((check(points) if check else value)[0]), float(error[0])
+    except MethodError:
+        return _UNKNOWN
+
+
+def _moments(queries: Queries) -> dict[str, tuple[float, float]]:
+    """Return the moments of the computed distribution itself, as a check on the exact ones."""
+    form = queries.form
+    try:
+        centre = form.mean()
+        mean, mean_error = _integrated(queries, lambda x: x, centre)
+        variance, error = _integrated(queries, lambda x: (x - centre) ** 2, form.var())
+    except MethodError:
+        return dict.fromkeys(("mean", "std", "cv", "skew"), _UNKNOWN)
+    std = math.sqrt(max(variance, 0.0))
+    std_error = std - math.sqrt(max(variance - error, 0.0)) if std < math.inf else 0.0
+    cv = np.divide(std, mean)
+    return {
+        "mean": (mean, mean_error),
+        "std": (std, std_error),
+        "cv": (float(cv), float(np.divide(std_error + cv * mean_error, abs(mean)))),
+        "skew": _UNKNOWN,
+    }
+
+
+def _integrated(
+    queries: Queries, g: Callable[[FloatArray], FloatArray], stated: float
+) -> tuple[float, float]:
+    if math.isinf(stated):
+        return stated, 0.0
+    answer = expectation(queries.form, g)
+    return answer.value, answer.error
+
+
+def _exact(model: Model) -> dict[str, float]:
+    mean, std = model.mean(), model.std()
+    exact = {"mean": mean, "std": std, "cv": float(np.divide(std, mean)), "skew": model.skew()}
+    if model._support[0] >= 0:
+        try:
+            log_none = model._log_transform(lambda severity: -severity._sf(np.zeros(1)))
+            exact["P(S = 0)"] = float(np.exp(log_none[0].real))
+        except MethodError:
+            pass
+    return exact
