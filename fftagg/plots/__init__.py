@@ -1,1 +1,5 @@
-"""Figures. Importing this package loads matplotlib."""
+"""Figures. Matplotlib loads only when one is drawn."""
+
+from fftagg.plots.pricing import plot_ilf, plot_stop_loss
+
+__all__ = ["plot_ilf", "plot_stop_loss"]

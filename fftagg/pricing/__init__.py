@@ -1,3 +1,19 @@
-"""Tables and treaty prices."""
+"""Prices of covers: on the total, on each claim, and on both."""
 
-__all__: list[str] = []
+from fftagg.pricing.deductibles import deductible_table
+from fftagg.pricing.limits import ilf_grid, ilf_table
+from fftagg.pricing.loadings import StdLoad, VarianceLoad
+from fftagg.pricing.stop_loss import stop_loss_table, table_m
+from fftagg.pricing.treaties import ExcessOfLoss, reinstatement_premium
+
+__all__ = [
+    "ExcessOfLoss",
+    "StdLoad",
+    "VarianceLoad",
+    "deductible_table",
+    "ilf_grid",
+    "ilf_table",
+    "reinstatement_premium",
+    "stop_loss_table",
+    "table_m",
+]

@@ -1,0 +1,92 @@
+"""Curves of the pricing tables."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fftagg.numerics import checks
+from fftagg.plots.style import COLOURS, label, money_ticks, panels
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: Rows that span more than this ratio get a logarithmic axis.
+_WIDE_RANGE = 50.0
+
+
+def plot_stop_loss(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Figure":
+    """Draw the expected payment, and the premium if it is loaded, against the retention.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `stop_loss_table`.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    rows = _rows("plot_stop_loss", table, "stop_loss_table", {"mean", "premium"})
+    figure, (axes,) = panels(ax)
+    if not rows["premium"].equals(rows["mean"]):
+        _curve(axes, rows["premium"], "Premium", COLOURS[1], "s--")
+    _curve(axes, rows["mean"], "Expected payment", COLOURS[0], "o-")
+    axes.set_ylim(bottom=0)
+    _finish(axes, rows, "Retention", "Amount", "Stop-loss cover")
+    money_ticks(axes.yaxis)
+    return figure
+
+
+def plot_ilf(table: "pd.DataFrame", ax: "Axes | None" = None) -> "Figure":
+    """Draw the increased limits factors against the limit, and mark any that are inconsistent.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `ilf_table`. A row for no limit is drawn as a level.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    rows = _rows("plot_ilf", table, "ilf_table", {"ilf", "consistent"})
+    figure, (axes,) = panels(ax)
+    unlimited, rows = rows["ilf"][rows.index == np.inf], rows[rows.index < np.inf]
+    _curve(axes, rows["ilf"], "Factor", COLOURS[0], "o-")
+    if not rows["consistent"].all():
+        failed = rows["ilf"][~rows["consistent"]]
+        axes.plot(failed, "x", color=COLOURS[1], markersize=9, mew=2, label="Inconsistent")
+    if unlimited.size and unlimited.iloc[0] < np.inf:
+        axes.axhline(unlimited.iloc[0], color=COLOURS[2], linestyle=":", label="Unlimited")
+    _finish(axes, rows, "Limit per claim", "Increased limits factor", "Increased limits")
+    return figure
+
+
+def _rows(owner: str, table: "pd.DataFrame", source: str, columns: set[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    checks.instance(owner, "table", table, pd.DataFrame, f"the DataFrame that {source} returns")
+    if missing := sorted(columns - set(table.columns)):
+        raise ValueError(
+            f"{owner}: table must come from {source}, but has no column {missing[0]!r}"
+        )
+    return table.sort_index()
+
+
+def _curve(axes: "Axes", values: "pd.Series[float]", name: str, colour: str, style: str) -> None:
+    name += " (infinite)" if np.isinf(values).any() else ""
+    axes.plot(values.index, values.to_numpy(), style, color=colour, markersize=4, label=name)
+
+
+def _finish(axes: "Axes", rows: "pd.DataFrame", x: str, y: str, title: str) -> None:
+    if len(rows) and rows.index[-1] > _WIDE_RANGE * rows.index[0] > 0:
+        axes.set_xscale("log")
+    label(axes, x, y, title)
+    money_ticks(axes.xaxis)
+    axes.legend(frameon=False, fontsize="small")

@@ -1,0 +1,50 @@
+"""Exact moments of a model's total when each claim is capped, at many limits at once."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fftagg.counts import Poisson
+from fftagg.models import Compound, Model, Portfolio
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import FloatArray
+from fftagg.severities import Severity
+
+
+def checked_claims(owner: str, name: str, claims: Model | Severity) -> Model:
+    """Return a model. A bare severity stands for one expected Poisson claim."""
+    if isinstance(claims, Severity):
+        return Compound(Poisson(1.0), claims)
+    example = "a Compound, a Portfolio or a severity (a result keeps its own in .model)"
+    return checks.instance(owner, name, claims, Model, example)
+
+
+def payments(model: Model) -> Model:
+    """Return the model with nothing paid on a negative claim, as under any policy."""
+    if all(severity._support[0] >= 0 for _, severity in model._parts()):
+        return model
+    return model._map_severities(lambda severity: severity.layer())
+
+
+def summed(model: Model, per_claim: Callable[[Severity], FloatArray]) -> FloatArray:
+    """Return the expected total over all claims, given the expected amount of one."""
+    return np.sum([_times(n.mean(), per_claim(claim)) for n, claim in model._parts()], axis=0)
+
+
+def capped_moments(model: Model, limits: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the mean and the variance of the total, with each claim cut at each limit."""
+    if isinstance(model, Portfolio):
+        mean, variance = np.sum([capped_moments(m, limits) for m in model.lines.values()], axis=0)
+        variance = variance + _times(model.shared_contagion, mean**2)
+        return mean, variance + _times(model.mixing, variance + mean**2)
+    ((count, severity),) = model._parts()
+    first, second = severity.lev(limits), severity.lev(limits, 2)
+    spread = np.where(second < math.inf, np.maximum(second - first**2, 0.0), math.inf)
+    mean, variance = count._cumulants(2)
+    return _times(mean, first), _times(mean, spread) + _times(variance, first**2)
+
+
+def _times(factor: float, values: FloatArray) -> FloatArray:
+    """Multiply so that none of an infinite amount is nothing."""
+    return factor * values if factor else np.zeros(values.shape)

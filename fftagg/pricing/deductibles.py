@@ -1,0 +1,72 @@
+"""Deductible credits."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fftagg.models import Model
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import FloatArray
+from fftagg.pricing.amounts import amount_rows
+from fftagg.pricing.claims import checked_claims, payments, summed
+from fftagg.severities import Severity
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def deductible_table(
+    model_or_severity: Model | Severity,
+    deductibles: ArrayLike,
+    *,
+    basic_limit: float = math.inf,
+    franchise: bool = False,
+) -> "pd.DataFrame":
+    """Return the share of the expected loss that each per-claim deductible removes.
+
+    Parameters
+    ----------
+    model_or_severity : Compound, Portfolio or Severity
+        A bare severity stands for one expected claim.
+    deductibles : array_like
+        From 0 to the basic limit.
+    basic_limit : float
+        The limit on each loss. It counts from the ground up, so the deductible is inside it.
+    franchise : bool
+        If true, a loss above the deductible is paid in full.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by deductible. `expected_claims` and `expected_loss` are what is left to pay, and
+        `credit` is the loss elimination ratio.
+    """
+    import pandas as pd
+
+    owner = "deductible_table"
+    model = payments(checked_claims(owner, "model_or_severity", model_or_severity))
+    amounts = amount_rows(owner, "deductibles", deductibles)
+    limit = checks.limit(owner, "basic_limit", basic_limit)
+    checks.every(owner, "deductibles", amounts, amounts <= limit, f"at most the limit, {limit:g}")
+    checks.instance(owner, "franchise", franchise, bool | np.bool_, "True or False")
+
+    def removed(claim: Severity) -> FloatArray:
+        kept = claim.lev(amounts)
+        return np.maximum(kept - amounts * claim.sf(amounts), 0.0) if franchise else kept
+
+    whole = float(summed(model, lambda claim: claim.lev([limit]))[0])
+    if not 0 < whole < math.inf:
+        remedy = "the model has no claims to pay" if whole == 0 else "choose a finite one"
+        raise ValueError(
+            f"{owner}: the expected loss at basic_limit={limit:g} is {whole:g}, so no credit can "
+            f"be a share of it; {remedy}"
+        )
+    eliminated = np.minimum(summed(model, removed), whole)
+    columns = {
+        "expected_claims": summed(model, lambda claim: claim.sf(amounts)),
+        "expected_loss": whole - eliminated,
+        "credit": eliminated / whole,
+    }
+    return pd.DataFrame(columns, index=pd.Index(amounts, name="deductible"))
