@@ -14,6 +14,7 @@ from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.moments import moments_from_cumulants
 from fftagg.numerics.quadrature import Mesh
 from fftagg.severities.base import Severity
+from fftagg.severities.nodes import as_written, mid_cell
 from fftagg.severities.transform import expm1_i
 
 
@@ -144,21 +145,24 @@ class Shifted(_Mapped):
         moved = x + self.amount
         return np.where(np.abs(moved) <= SAME_AMOUNT * abs(self.amount), 0.0, moved)
 
+    def _claims(self, x: FloatArray) -> FloatArray:
+        if self._span or self.amount > 0 or self.base._atoms.size == 0:
+            return super()._claims(x)
+        return as_written(self._forward(x), beside=x)
+
     def _back(self, x: FloatArray) -> FloatArray:
         back, high = x - self.amount, self._support[1]
         return back if high == math.inf else np.where(x < high, back, np.inf)
 
-    def _past_rounding(self, x: FloatArray) -> FloatArray:
-        """Map x back so that an atom within rounding of it is counted, however large the shift."""
-        if self.base._span or self.base._atoms.size:
-            x = x * (1 + np.copysign(SAME_AMOUNT, x))
-        return self._back(x)
-
     def _sf(self, x: FloatArray) -> FloatArray:
-        return self.base._sf(self._past_rounding(x))
+        if not self._span and self.base._atoms.size:
+            return self._sf_of_parts(x)
+        return super()._sf(mid_cell(x, self._span))
 
     def _cdf(self, x: FloatArray) -> FloatArray:
-        return self.base._cdf(self._past_rounding(x))
+        if not self._span and self.base._atoms.size:
+            return self._cdf_of_parts(x)
+        return super()._cdf(mid_cell(x, self._span))
 
     def _pdf(self, x: FloatArray) -> FloatArray:
         return self.base._pdf(self._back(x))

@@ -25,11 +25,11 @@ from fftagg.numerics.arrays import (
 )
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
 from fftagg.numerics.claim_sums import ClaimSums
-from fftagg.numerics.lattice import node_amounts, steps_below
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.numerics.roots import least_true
 from fftagg.severities import integration, transform
+from fftagg.severities.nodes import least_node
 
 #: A cdf this close to p, relatively, has reached it: the rest is rounding in a running sum.
 REACHED = 1e-12
@@ -79,31 +79,40 @@ class Severity(ABC):
                 lambda x: np.where(p > 0.5, self._sf(x) <= tail, self._cdf(x) >= head), p.shape
             )
 
-        found = search(p, 1 - p)
         if self._span or self._atoms.size:
-            nearly = search(p * (1 - REACHED), (1 - p) * (1 + REACHED) + EPSILON / 2)
-            found = self._onto_atoms(nearly, elsewhere=found)
+            found = search(p * (1 - REACHED), (1 - p) * (1 + REACHED) + EPSILON / 2)
+            if not self._span and self._continuous_mass:
+                found = np.where(self._atoms.at(found) > 0, found, search(p, 1 - p))
+        else:
+            found = search(p, 1 - p)
         return np.where(p == 1, self._support[1], found)
 
     def _isf(self, q: FloatArray) -> FloatArray:
         """Return the least x with P(X > x) <= q, which 1 - q could not express in the tail."""
-        found = self._least(lambda x: self._sf(x) <= q, q.shape)
-        return np.where(q == 0, self._support[1], self._onto_atoms(found, elsewhere=found))
+        return np.where(q == 0, self._support[1], self._least(lambda x: self._sf(x) <= q, q.shape))
 
     def _least(
         self, holds: Callable[[FloatArray], BoolArray], shape: tuple[int, ...]
     ) -> FloatArray:
-        return least_true(holds, *(np.full(shape, end) for end in self._support))
-
-    def _onto_atoms(self, x: FloatArray, elsewhere: FloatArray) -> FloatArray:
-        """Return the atom within rounding of each x, or `elsewhere` if there is none."""
+        """Return the least possible claim at which a monotone condition holds."""
+        low, high = (np.full(shape, end) for end in self._support)
         if self._span:
-            return node_amounts(steps_below(x, self._span), self._span)
-        atoms = self._atoms
+            return np.minimum(least_node(holds, low, self._span), high)
+        found, atoms = least_true(holds, low, high), self._atoms
         if atoms.size == 0:
-            return elsewhere
-        below = atoms.values[np.maximum(atoms.count_up_to(x) - 1, 0)]
-        return np.where(np.isclose(below, x, rtol=REACHED, atol=0), below, elsewhere)
+            return found
+        # The cdf jumps within rounding of an atom, and the atom itself is the answer.
+        below = atoms.values[np.maximum(atoms.count_up_to(found) - 1, 0)]
+        return np.where(np.isclose(below, found, rtol=REACHED, atol=0), below, found)
+
+    def _sf_of_parts(self, x: FloatArray) -> FloatArray:
+        """Return `_sf` from `_atoms` and `_continuous_sf`."""
+        tail = np.minimum(self._atoms.above(x) + self._continuous_sf(x), 1.0)
+        return np.where((tail > 0.5) & (self._cdf_of_parts(x) == 0), 1.0, tail)
+
+    def _cdf_of_parts(self, x: FloatArray) -> FloatArray:
+        head = np.minimum(self._atoms.up_to(x) + self._continuous_cdf(x), 1.0)
+        return np.where(x < self._support[1], head, 1.0)
 
     def _cumulants(self, order: int) -> list[float]:
         return cumulants_from_moments([self._moment(k) for k in range(1, order + 1)])

@@ -31,6 +31,8 @@ _MASS_TOLERANCE = 1e-10
 _NOISY_BELOW = 1e-11
 #: A jump of the density leaves a panel this narrow beside its position.
 _JUMP_WIDTH = 64 * EPSILON
+#: Only a jump or a kink makes a panel hold so small a share of the tail that it lies in.
+_CROWDED = 1e-6
 _OCTAVES = 2.0 ** np.arange(1000)
 
 
@@ -93,12 +95,14 @@ class DensityTable:
         return cls(edges, series / total, heads / total, tails / total, left, right)
 
     @property
-    def jumps(self) -> FloatArray:
-        """The points at which the density jumps, away from the ends."""
-        at = self.edges[:-1]
-        inner = np.minimum(self.heads, self.tails)[:-1] > _MASS_TOLERANCE
-        points = at[inner & (np.diff(self.edges) <= _JUMP_WIDTH * np.abs(at))]
-        return points[np.diff(points, prepend=-np.inf) > 8 * _JUMP_WIDTH * np.abs(points)]
+    def knots(self) -> FloatArray:
+        """The jumps and kinks of the density: the points about which the panels crowd."""
+        nearer_end = np.minimum(self.heads[:-1], self.tails[1:])
+        masses = np.abs(self.series.sum(axis=0))
+        crowded = np.flatnonzero((masses < _CROWDED * nearer_end) & (nearer_end > _MASS_TOLERANCE))
+        runs = np.split(crowded, np.flatnonzero(np.diff(crowded) > 1) + 1)
+        widths = np.diff(self.edges)
+        return self.edges[[run[widths[run].argmin()] for run in runs if run.size]]
 
     def cdf_and_sf(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return both probabilities, each taken from the nearer end."""

@@ -119,6 +119,8 @@ class Discretized(LatticeSeverity):
         narrow = widths < _NARROW * np.diff(edges)[panel]
         areas = np.zeros(starts.size)
         for chosen, count in (narrow, _NARROW_NODES), (~narrow, PANEL_NODES):
+            if not chosen.any():
+                continue
             start, width = starts[chosen], widths[chosen]
             areas[chosen] = width * sum(
                 weight * self.base._continuous_sf(start + node * width)

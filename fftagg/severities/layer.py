@@ -12,6 +12,7 @@ from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.severities import integration
 from fftagg.severities.base import Severity, value_at
+from fftagg.severities.nodes import as_written, mid_cell
 
 #: Payments are drawn by rejecting small losses when at least this share of losses is paid.
 _WORTH_REJECTING = 0.05
@@ -72,6 +73,11 @@ class Layer(Severity):
         """The continuous mass of the base that becomes the atom at the limit."""
         return value_at(self.base._continuous_sf, self._top)
 
+    @property
+    def _moves_atoms(self) -> bool:
+        """Whether the base cannot be asked about an atom, since adding the deductible rounds."""
+        return not self._span and self._kept > 0 and self.base._atoms.size > 0
+
     def _loss(self, x: FloatArray) -> FloatArray:
         """Return the loss on which x is paid."""
         return np.maximum(x + self._kept, self.deductible)
@@ -81,19 +87,25 @@ class Layer(Severity):
         excess = np.maximum(loss, self.deductible) - self._kept
         if self._span:
             excess = node_amounts(np.rint(excess / self._span), self._span)
+        elif self._kept and self.base._atoms.size:
+            excess = as_written(excess, beside=loss)
         return np.where(loss >= self._top * (1 - SAME_AMOUNT), self.limit, excess)
 
     def _paid_on(self, loss: FloatArray) -> FloatArray:
         return np.where(loss > self.deductible * (1 + SAME_AMOUNT), self._payment(loss), 0.0)
 
     def _sf(self, x: FloatArray) -> FloatArray:
-        tail = self.base._sf(self._loss(x)) / self._given
+        if self._moves_atoms:
+            return self._sf_of_parts(x)
+        tail = self.base._sf(self._loss(mid_cell(x, self._span))) / self._given
         return np.where(x < 0, 1.0, np.where(x < self.limit * (1 - SAME_AMOUNT), tail, 0.0))
 
     def _cdf(self, x: FloatArray) -> FloatArray:
+        if self._moves_atoms:
+            return self._cdf_of_parts(x)
         if self._given < 0.5:
             return 1 - self._sf(x)
-        head = self.base._cdf(self._loss(x))
+        head = self.base._cdf(self._loss(mid_cell(x, self._span)))
         if self.per_payment:
             head = ((head - self._unpaid) / (1 - self._unpaid)).clip(0.0, 1.0)
         return np.where(x < 0, 0.0, np.where(x < self.limit * (1 - SAME_AMOUNT), head, 1.0))

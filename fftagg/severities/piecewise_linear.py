@@ -77,10 +77,10 @@ class _BrokenLine(Severity):
         return np.interp(x, knots, cumulative - cumulative[0])
 
     def _sf(self, x: FloatArray) -> FloatArray:
-        return np.minimum(self._continuous_sf(x) + self._atoms.above(x), 1.0)
+        return self._sf_of_parts(x)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
-        return np.minimum(self._continuous_cdf(x) + self._atoms.up_to(x), 1.0)
+        return self._cdf_of_parts(x)
 
     def _pdf(self, x: FloatArray) -> FloatArray:
         knots, cumulative = self._linear_cdf

@@ -19,8 +19,8 @@ from fftagg.severities.density_table import DensityTable, PowerTail, last_reliab
 from fftagg.severities.lattice import LatticeSeverity
 
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf"}
-#: Quantiles that show where a distribution lies.
-_LANDMARKS = np.array([0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99])
+#: Quantiles that show where a distribution lies. They are not round, so that none hides a kink.
+_LANDMARKS = np.array([0.0113, 0.1037, 0.2971, 0.4937, 0.7019, 0.8953, 0.9887])
 #: The most nodes at which the probabilities of a discrete distribution are tabulated.
 _MOST_NODES = 1 << 20
 #: How closely the tabulated probabilities and the fitted tail must add up to 1.
@@ -159,7 +159,7 @@ class ScipyContinuous(_Wrapper):
 
     @cached_property
     def _knots(self) -> FloatArray:
-        return self._table.jumps if self._table else EMPTY
+        return self._table.knots if self._table else EMPTY
 
     @cached_property
     def _far_edges(self) -> FloatArray:
@@ -264,5 +264,6 @@ class ScipyLattice(_Wrapper, LatticeSeverity):
         return Mesh(np.unique(edges.clip(max=self.high)), 0.0)
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> FloatArray:
-        claims = self.foreign.sample(size, generator)
-        return super()._rvs(size, generator) if claims is None else np.rint(claims - self.offset)
+        # SciPy truncates its samples to whole numbers, whatever the offset.
+        claims = None if self.offset else self.foreign.sample(size, generator)
+        return super()._rvs(size, generator) if claims is None else claims

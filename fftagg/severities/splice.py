@@ -90,8 +90,7 @@ class _Below(Severity):
         return np.maximum(self.base._continuous_sf(x) - above, 0.0) / self._given
 
     def _sf(self, x: FloatArray) -> FloatArray:
-        tail = np.minimum(self._continuous_sf(x) + self._atoms.above(x), 1.0)
-        return np.where(self._cdf(x) == 0, 1.0, tail)
+        return self._sf_of_parts(x)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
         return self.base._cdf(np.minimum(x, self.top)) / self._given

@@ -17,6 +17,10 @@ from fftagg.numerics.atoms import Atoms
 
 #: A mesh is resolved to 1e-8 at degree 12, and so to about 1e-14 at this one.
 _DEGREE = 20
+#: Next to a singular point it is not, and a series that ends above this has its panel split.
+_ROUGH = 1e-12
+#: Rounds of splitting, and panels to a round: limits that only a noisy function reaches.
+_GRADINGS, _MOST_SPLITS = 12, 32
 #: Half-phases across a panel. Up to the first, a power series of _DEGREE terms is exact; from
 #: the second, the upward recurrence for the Bessel functions is stable. Gauss's rule lies between.
 _SLOW, _FAST = 1.0, 12.0
@@ -69,6 +73,24 @@ class DensityPanels:
 
     @classmethod
     def fitted(
+        cls, survival: Callable[[FloatArray], FloatArray], edges: FloatArray
+    ) -> "DensityPanels":
+        """Return the density of a survival function, on a mesh graded towards rough points."""
+        for _ in range(_GRADINGS):
+            panels = cls._interpolating(survival, edges)
+            residual = np.abs(panels.series[-2:]).sum(axis=0)
+            worst = residual.argsort()[-_MOST_SPLITS:]
+            worst = worst[residual[worst] > _ROUGH * panels.masses.sum()]
+            if worst.size == 0:
+                break
+            cuts = panels.centres[worst] + panels.half_widths[worst] * np.array(
+                [[-0.7], [0], [0.7]]
+            )
+            edges = np.union1d(edges, cuts)
+        return panels
+
+    @classmethod
+    def _interpolating(
         cls, survival: Callable[[FloatArray], FloatArray], edges: FloatArray
     ) -> "DensityPanels":
         """Differentiate the polynomials that interpolate a survival function between the edges."""

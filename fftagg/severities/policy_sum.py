@@ -1,0 +1,204 @@
+"""The sum over policies of weight * S((y + deductible) / scale), for those with a limit above y.
+
+Policies with one scale and one deductible merge exactly, whatever their limits. Others are
+gathered in cells, across which S is interpolated between a few scales and deductibles. Where
+that misses the tolerance, as at a kink of the curve, the cell is split for those points alone.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from fftagg.numerics.arrays import EPSILON, Array, FloatArray, IntArray, sums_from_right
+
+Curve: TypeAlias = Callable[[FloatArray], FloatArray]
+
+#: A term with no more values than this is never interpolated.
+_FEW_VALUES = 32
+#: Chebyshev nodes across a cell, and the greatest ratio of its ends.
+_NODES, _WIDEST = 13, 3.0
+_POINTS = -np.cos(np.pi * np.arange(_NODES) / (_NODES - 1))
+_TO_SERIES = np.linalg.inv(chebvander(_POINTS, _NODES - 1))
+#: At a kink, this multiple of the last two coefficients covers the error (empirical).
+_SAFETY = 2.0
+#: Splitting a cell that costs this few values of S would take longer than computing them.
+_CHEAP = 2**13
+#: The most values of S, and the most policies, that are expanded at once.
+_MOST_VALUES, _MOST_POLICIES = 2**21, 2**17
+#: The policies that give a first idea of the sum, and the least sum that needs relative accuracy.
+_SAMPLE, _LEAST_SUM = 64, 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """Policies that pay min(max(scale X - deductible, 0), limit), in order of limit."""
+
+    weights: FloatArray
+    limits: FloatArray
+    deductibles: FloatArray
+    scales: FloatArray
+
+    @property
+    def size(self) -> int:
+        return self.weights.size
+
+    def take(self, chosen: Array | slice) -> "Policies":
+        columns = (self.weights, self.limits, self.deductibles, self.scales)
+        return Policies(*(column[chosen] for column in columns))
+
+    @property
+    def attachments(self) -> FloatArray:
+        """The value of X above which each policy pays."""
+        return self.deductibles / self.scales
+
+    @property
+    def exhaustions(self) -> FloatArray:
+        """The value of X from which each policy pays its limit."""
+        return (self.deductibles + self.limits) / self.scales
+
+    @cached_property
+    def ranges(self) -> list[tuple[float, float]]:
+        """The least and greatest deductible, and the same of the scales."""
+        return [(float(term.min()), float(term.max())) for term in (self.deductibles, self.scales)]
+
+    @property
+    def merges(self) -> bool:
+        return all(low == high for low, high in self.ranges)
+
+    def weight_above(self, y: FloatArray) -> FloatArray:
+        """Return the weight of the policies whose limit is above y."""
+        return self._tails[self.limits.searchsorted(y, side="right")]
+
+    @cached_property
+    def _tails(self) -> FloatArray:
+        return sums_from_right(self.weights)
+
+    def groups(self) -> list["Policies"]:
+        """Separate the policies by each term that takes few values."""
+        return [
+            group
+            for part in self._separated(self.deductibles)
+            for group in part._separated(part.scales)
+        ]
+
+    def _separated(self, term: FloatArray) -> list["Policies"]:
+        values = np.unique(term)
+        if 1 < values.size <= _FEW_VALUES:
+            return [self.take(np.flatnonzero(term == value)) for value in values]
+        return [self]
+
+    def halves(self, axis: int) -> list["Policies"]:
+        """Split by deductible (axis 0) or by scale (axis 1), at the geometric middle."""
+        low, high = self.ranges[axis]
+        middle = np.clip(np.sqrt(low) * np.sqrt(high), low, np.nextafter(high, 0))
+        lower = (self.deductibles, self.scales)[axis] <= middle
+        return [self.take(lower), self.take(~lower)]
+
+
+def policy_sum(
+    groups: list[Policies], curve: Curve, y: FloatArray, tolerance: float
+) -> tuple[FloatArray, FloatArray]:
+    """Return the sum at each y >= 0, and its error, for which `tolerance` of the sum is sought."""
+    total = _Sum(curve, y)
+    if not all(group.merges for group in groups):
+        rough = _Sum(curve, y)
+        for group in groups:
+            rough.add_directly(_sample(group, max(_SAMPLE // len(groups), 4)), np.arange(y.size))
+        least = _LEAST_SUM * float(rough.values.max(initial=0))
+        total.allowed = tolerance * np.maximum(rough.values, least)
+    for group in groups:
+        total.add(group, np.arange(y.size))
+    return total.values, total.errors
+
+
+def _sample(policies: Policies, count: int) -> Policies:
+    running = np.cumsum(policies.weights)
+    some = policies.take(running.searchsorted(running[-1] * (np.arange(count) + 0.5) / count))
+    return Policies(np.full(count, running[-1] / count), some.limits, some.deductibles, some.scales)
+
+
+class _Sum:
+    """The running sum at some points. Each method adds some policies at the points in `index`."""
+
+    def __init__(self, curve: Curve, y: FloatArray) -> None:
+        self._curve, self._y = curve, y
+        self.values, self.errors, self.allowed = (np.zeros(y.size) for _ in range(3))
+
+    def add(self, cell: Policies, index: IntArray) -> None:
+        index = index[self._y[index] < cell.limits[-1]]
+        if index.size == 0:
+            return
+        nodes = _NODES ** sum(low < high for low, high in cell.ranges)
+        wide = [high > _WIDEST * low for low, high in cell.ranges]
+        parts: list[Policies] = []
+        if cell.merges:
+            y = self._y[index]
+            tails = self._curve((y + cell.deductibles[0]) / cell.scales[0])
+            self.values[index] += cell.weight_above(y) * tails
+        elif cell.size <= 2 * nodes or cell.size * index.size <= _CHEAP:
+            self.add_directly(cell, index)
+        elif any(wide):
+            parts = cell.halves(wide.index(True))
+        elif cell.size > _MOST_POLICIES:
+            parts = [cell.take(slice(cell.size // 2)), cell.take(slice(cell.size // 2, None))]
+        else:
+            blocks = np.array_split(index, -(-index.size * nodes // _MOST_VALUES))
+            missed, blame = zip(*(self._interpolate(cell, block) for block in blocks), strict=True)
+            index = np.concatenate(missed)
+            parts = cell.halves(int(np.argmax(sum(blame)))) if index.size else []
+        for part in parts:
+            self.add(part, index)
+
+    def add_directly(self, cell: Policies, index: IntArray) -> None:
+        for block in np.array_split(index, index.size * cell.size // _MOST_VALUES + 1):
+            y = self._y[block, None]
+            live = y < cell.limits
+            tails = np.zeros(live.shape)
+            tails[live] = self._curve(((y + cell.deductibles) / cell.scales)[live])
+            self.values[block] += tails @ cell.weights
+
+    def _interpolate(self, cell: Policies, index: IntArray) -> tuple[IntArray, FloatArray]:
+        """Return the points at which this fails, and how far each axis is to blame."""
+        y = self._y[index]
+        deductibles, scales = (_nodes(*ends) for ends in cell.ranges)
+        x = (y + deductibles[:, None, None]) / scales[:, None]
+        series = self._curve(x.ravel()).reshape(x.shape)
+        rounding = 16 * EPSILON * series[0, -1]
+        if deductibles.size > 1:
+            series = np.tensordot(_TO_SERIES, series, 1)
+        if scales.size > 1:
+            series = _TO_SERIES @ series
+        ends = (series[1:][-2:], series[:, 1:][:, -2:])
+        by_axis = np.array([np.abs(end).sum(axis=(0, 1)) for end in ends])
+        errors = _SAFETY * np.maximum(by_axis.sum(axis=0) - rounding, 0) * cell.weight_above(y)
+        good = errors <= self.allowed[index]
+        if good.any():
+            self.values[index[good]] += _against_moments(cell, y[good], series[..., good])
+            self.errors[index[good]] += errors[good]
+        return index[~good], by_axis[:, ~good].sum(axis=1)
+
+
+def _nodes(low: float, high: float) -> FloatArray:
+    return low + (high - low) * (_POINTS + 1) / 2 if low < high else np.array([low])
+
+
+def _against_moments(cell: Policies, y: FloatArray, series: FloatArray) -> FloatArray:
+    """Sum each point's Chebyshev series over the policies whose limit is above the point."""
+    starts, segment = np.unique(cell.limits.searchsorted(y, side="right"), return_inverse=True)
+    by_deductible, by_scale = (
+        chebvander(2 * (term[starts[0] :] - low) / (high - low) - 1, _NODES - 1).T
+        if low < high
+        else np.ones((1, 1))
+        for term, (low, high) in zip((cell.deductibles, cell.scales), cell.ranges, strict=True)
+    )
+    total = np.zeros(y.size)
+    for row, coefficients in zip(by_deductible, series, strict=True):
+        terms = by_scale * (row * cell.weights[starts[0] :])
+        moments = np.add.reduceat(terms, starts - starts[0], axis=1)
+        tails = np.cumsum(moments[:, ::-1], axis=1)[:, ::-1]
+        total += np.einsum("kp,kp->p", tails[:, segment], coefficients)
+    return total
