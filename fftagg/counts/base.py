@@ -2,26 +2,28 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fftagg.counts.structure import Chain, PanjerClass, Structure
+from fftagg.errors import LimitError, MethodError
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray, Seed, Shaped, Size, elementwise, sample
 from fftagg.numerics.lattice import SAME_AMOUNT
 
-
-class PanjerClass(NamedTuple):
-    """The (a,b,m) class: P(N = n) = (a + b/n) P(N = n - 1) for every n > m."""
-
-    a: float
-    b: float
-    m: int
+#: Draws that one sample may add up (about a minute), and how many are held in memory.
+_MOST_DRAWS, _DRAWS_AT_ONCE = 2e9, 1 << 20
+#: Rates s tried in Chernoff's bound, P(N <= n) <= exp(s n) E exp(-s N).
+_CHERNOFF_RATES = 2.0 ** np.arange(-40, 3, 0.5)
+#: The log of a probability that is nothing, in doubles.
+_LOG_NOTHING = -700.0
 
 
 class Count(ABC):
     """The distribution of a number of claims, N."""
+
+    # The private methods take flat arrays, and run with NumPy's floating-point warnings off.
 
     @abstractmethod
     def _pmf(self, n: FloatArray) -> FloatArray:
@@ -48,9 +50,35 @@ class Count(ABC):
     def _rvs(self, size: int, generator: "np.random.Generator") -> Array:
         """Return a flat sample."""
 
-    @abstractmethod
     def _thin(self, v: float) -> "Count":
         """Return the count of claims kept, each with probability v in [0, 1)."""
+        from fftagg.counts.binomial import Binomial
+        from fftagg.counts.compound import CompoundCount
+
+        return CompoundCount(self, Binomial(n=1, p=v))
+
+    def _log_pmf(self, n: FloatArray) -> FloatArray:
+        """Return log P(N = n). The (a,b,m) class gives it even where the probability underflows."""
+        return np.log(self._pmf(n))
+
+    def _rvs_exposed(self, exposure: FloatArray, generator: "np.random.Generator") -> Array:
+        """Return a draw from the pgf raised to each power, for an infinitely divisible count."""
+        raise MethodError(f"{self!r} cannot be simulated with a varying exposure; use FFT()")
+
+    def _rvs_sums(self, numbers: Array, generator: "np.random.Generator") -> Array:
+        """Return, for each number, the sum of that many independent draws."""
+        total = numbers.sum(dtype=float)
+        if total > _MOST_DRAWS:
+            raise LimitError(
+                f"rvs: the sample needs {total:.3g} draws from {self!r}, and the limit is "
+                f"{_MOST_DRAWS:.0e}; ask for a smaller size"
+            )
+        ends, sums = np.cumsum(numbers), np.zeros(numbers.size, np.int64)
+        for start in range(0, int(total), _DRAWS_AT_ONCE):
+            draws = self._rvs(min(_DRAWS_AT_ONCE, int(total) - start), generator)
+            running = np.concatenate([[0], np.cumsum(draws)])
+            sums += np.diff(running[np.clip(ends - start, 0, draws.size)], prepend=0)
+        return sums
 
     def _sf(self, n: FloatArray) -> FloatArray:
         """Return P(N > n) at whole n >= 0."""
@@ -81,6 +109,15 @@ class Count(ABC):
         """Consul's (lam, theta) if the count is generalized Poisson; otherwise None."""
         return None
 
+    @property
+    def _structure(self) -> Structure | None:
+        """How the count is built, if a recursion can use that."""
+        return None
+
+    def _chain(self, levels: int) -> Chain | None:
+        """Return the count's first levels in the (a+b,b) class, or None if it is no member."""
+        return None
+
     def pmf(self, n: ArrayLike) -> Shaped:
         """Return P(N = n), which is 0 unless n is a whole number."""
 
@@ -99,6 +136,15 @@ class Count(ABC):
 
         return elementwise(kernel, checks.points("cdf", "n", n))
 
+    def sf(self, n: ArrayLike) -> Shaped:
+        """Return P(N > n)."""
+
+        def kernel(n: FloatArray) -> FloatArray:
+            valid = (n >= 0) & (n < np.inf)
+            return np.where(valid, self._sf(np.floor(np.where(valid, n, 0.0))), n < 0)
+
+        return elementwise(kernel, checks.points("sf", "n", n))
+
     def pgf(self, z: ArrayLike) -> Shaped:
         """Return the probability generating function E z^N, for real or complex |z| <= 1."""
         points = np.asarray(z)
@@ -114,7 +160,8 @@ class Count(ABC):
 
     def cumulant(self, k: int) -> float:
         """Return the k-th cumulant, or inf if it does not exist."""
-        return float(self._cumulants(checks.integer("cumulant", "k", k, least=1))[-1])
+        with np.errstate(all="ignore"):
+            return float(self._cumulants(checks.integer("cumulant", "k", k, least=1))[-1])
 
     def mean(self) -> float:
         """Return the expected number of claims."""
@@ -122,7 +169,7 @@ class Count(ABC):
 
     def var(self) -> float:
         """Return the variance."""
-        return self.cumulant(2)
+        return max(self.cumulant(2), 0.0)
 
     def std(self) -> float:
         """Return the standard deviation."""
@@ -135,4 +182,28 @@ class Count(ABC):
     def thin(self, v: float) -> "Count":
         """Return the count of the claims that remain when each is kept with probability v."""
         v = checks.probability("thin", "v", v)
-        return self if v == 1 else self._thin(v)
+        with np.errstate(all="ignore"):
+            return self if v == 1 else self._thin(v)
+
+    def zero_modified(self, p0: float) -> "Count":
+        """Return the count with P(N = 0) = p0, and the other probabilities in proportion."""
+        from fftagg.counts.modified import ModifiedCount
+
+        rule = "a probability in [0, 1)"
+        return ModifiedCount(
+            self, [checks.number("zero_modified", "p0", p0, rule, lambda p: 0 <= p < 1)]
+        )
+
+    def zero_truncated(self) -> "Count":
+        """Return the count given that there is at least one claim."""
+        return self.zero_modified(0.0)
+
+    def _log_pgf_at(self, z_minus_one: float) -> float:
+        """Return the log of the pgf at one real point."""
+        with np.errstate(all="ignore"):
+            return float(self._log_pgf(np.array([z_minus_one]))[0])
+
+    def _least_likely(self, log_chance: float = _LOG_NOTHING) -> int:
+        """Return a count below which lies a probability of at most exp(log_chance)."""
+        bounds = (log_chance - self._log_pgf(np.expm1(-_CHERNOFF_RATES))) / _CHERNOFF_RATES
+        return int(max(bounds[np.isfinite(bounds)].max(initial=0.0), self._support[0]))

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from fftagg.counts import logs
-from fftagg.counts.base import Count, PanjerClass
+from fftagg.counts.base import Count
 from fftagg.counts.saddle_point import log_binomial
+from fftagg.counts.structure import PanjerClass, Trials
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
 from fftagg.numerics.moments import cumulants_from_moments
@@ -33,8 +34,10 @@ class Binomial(Count):
         checks.fields(self, n=checks.integer, p=checks.probability)
 
     def _pmf(self, n: FloatArray) -> FloatArray:
-        claims = np.minimum(n, self.n)
-        return (n == claims) * np.exp(log_binomial(claims, self.n - claims, self.p, 1 - self.p))
+        return np.exp(self._log_pmf(n))
+
+    def _log_pmf(self, n: FloatArray) -> FloatArray:
+        return np.where(n <= self.n, log_binomial(n, self.n - n, self.p, 1 - self.p), -np.inf)
 
     def _cdf(self, n: FloatArray) -> FloatArray:
         return np.where(n < self.n, special.betaincc(n + 1, self.n - n, self.p), 1.0)
@@ -50,6 +53,14 @@ class Binomial(Count):
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> Array:
         return generator.binomial(self.n, self.p, size)
+
+    def _rvs_sums(self, numbers: Array, generator: "np.random.Generator") -> Array:
+        return generator.binomial(self.n * numbers, self.p)
+
+    def _rvs_exposed(self, exposure: FloatArray, generator: "np.random.Generator") -> Array:
+        if self._infinitely_divisible:
+            return np.zeros(exposure.size, np.int64)
+        return super()._rvs_exposed(exposure, generator)
 
     def _thin(self, v: float) -> Count:
         return Binomial(n=self.n, p=v * self.p)
@@ -68,6 +79,10 @@ class Binomial(Count):
             return None
         odds = self.p / (1 - self.p)
         return PanjerClass(-odds, (self.n + 1) * odds, 0)
+
+    @property
+    def _structure(self) -> Trials:
+        return Trials(self.n, self.p)
 
 
 class Fixed(Binomial):

@@ -13,15 +13,10 @@ def log1p(x: Array) -> Array:
     return special.log1p(x if np.iscomplexobj(x) else np.maximum(x, -1.0))
 
 
-def times(factor: float, logs: Array) -> Array:
-    """Return factor * logs. NumPy's complex product would turn log(0) into NaN."""
-    if factor == 0:
-        return np.zeros_like(logs)
-    if not np.iscomplexobj(logs):
-        return factor * logs
-    product = np.empty_like(logs)
-    product.real, product.imag = factor * logs.real, factor * logs.imag
-    return product
+def times(factor: Array | float, logs: Array) -> Array:
+    """Return the log of a power. The plain product would turn log(0) into NaN."""
+    real = np.where(factor == 0, 0.0, factor * logs.real)
+    return real + 1j * (factor * logs.imag) if np.iscomplexobj(logs) else real
 
 
 def log_sum(terms: Sequence[Array]) -> Array:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fftagg.counts.base import Count, PanjerClass
+from fftagg.counts.base import Count
+from fftagg.counts.poisson import draw_poisson
 from fftagg.counts.saddle_point import log_binomial
+from fftagg.counts.structure import PanjerClass
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
 from fftagg.numerics.moments import compose
@@ -34,8 +36,11 @@ class NegativeBinomial(Count):
         checks.fields(self, r=checks.positive, beta=checks.non_negative)
 
     def _pmf(self, n: FloatArray) -> FloatArray:
+        return np.exp(self._log_pmf(n))
+
+    def _log_pmf(self, n: FloatArray) -> FloatArray:
         r, beta = self.r, self.beta
-        return r / (r + n) * np.exp(log_binomial(n, r, beta / (1 + beta), 1 / (1 + beta)))
+        return log_binomial(n, r, beta / (1 + beta), 1 / (1 + beta)) - np.log1p(n / r)
 
     def _cdf(self, n: FloatArray) -> FloatArray:
         # Of 1 / (1 + beta) and its complement, only the smaller has all its digits.
@@ -56,7 +61,13 @@ class NegativeBinomial(Count):
         return compose(factorial, [1.0] * order)
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> Array:
-        return generator.poisson(generator.gamma(self.r, self.beta, size))
+        return self._rvs_exposed(np.ones(size), generator)
+
+    def _rvs_exposed(self, exposure: FloatArray, generator: "np.random.Generator") -> Array:
+        return draw_poisson(generator.gamma(self.r * exposure, self.beta), generator)
+
+    def _rvs_sums(self, numbers: Array, generator: "np.random.Generator") -> Array:
+        return self._rvs_exposed(numbers, generator)
 
     def _thin(self, v: float) -> Count:
         return NegativeBinomial(r=self.r, beta=v * self.beta)

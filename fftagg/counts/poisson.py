@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from fftagg.counts.base import Count, PanjerClass
+from fftagg.counts.base import Count
 from fftagg.counts.saddle_point import log_poisson
+from fftagg.counts.structure import PanjerClass
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.incomplete_gamma import gamma_tail
+
+#: NumPy draws Poisson counts only for means below this.
+_LARGEST_MEAN = 1e18
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,16 @@ class Poisson(Count):
         checks.fields(self, lam=checks.non_negative)
 
     def _pmf(self, n: FloatArray) -> FloatArray:
-        return np.exp(log_poisson(n, self.lam))
+        return np.exp(self._log_pmf(n))
+
+    def _log_pmf(self, n: FloatArray) -> FloatArray:
+        return log_poisson(n, self.lam)
 
     def _cdf(self, n: FloatArray) -> FloatArray:
-        return special.pdtr(n, self.lam)
+        return gamma_tail(n + 1, np.array(self.lam), upper=True)
 
     def _sf(self, n: FloatArray) -> FloatArray:
-        return special.pdtrc(n, self.lam)
+        return gamma_tail(n + 1, np.array(self.lam), upper=False)
 
     def _log_pgf(self, z_minus_one: Array) -> Array:
         return self.lam * z_minus_one
@@ -43,6 +50,12 @@ class Poisson(Count):
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> Array:
         return generator.poisson(self.lam, size)
+
+    def _rvs_exposed(self, exposure: FloatArray, generator: "np.random.Generator") -> Array:
+        return draw_poisson(self.lam * exposure, generator)
+
+    def _rvs_sums(self, numbers: Array, generator: "np.random.Generator") -> Array:
+        return self._rvs_exposed(numbers, generator)
 
     def _thin(self, v: float) -> Count:
         return Poisson(v * self.lam)
@@ -62,3 +75,8 @@ class Poisson(Count):
     @property
     def _panjer(self) -> PanjerClass:
         return PanjerClass(0.0, self.lam, 0)
+
+
+def draw_poisson(means: FloatArray, generator: "np.random.Generator") -> Array:
+    """Return a Poisson draw for each mean, capped where a 64-bit integer would overflow."""
+    return generator.poisson(np.minimum(means, _LARGEST_MEAN))

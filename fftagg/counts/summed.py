@@ -1,0 +1,66 @@
+"""A base for counts whose cdf has no formula."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fftagg.counts.base import Count
+from fftagg.errors import LimitError
+from fftagg.numerics.arrays import FloatArray, sums_from_right
+
+_FEWEST_TERMS, _MOST_TERMS = 1 << 6, 1 << 23
+#: The sum has ended when it is this close to 1, and its last quarter adds less than `_NEGLIGIBLE`.
+_COMPLETE, _NEGLIGIBLE = 1e-9, 1e-30
+#: A tail below `_THIN` is summed from its own end if that takes up to `_CHEAP_TERMS`.
+_THIN, _CHEAP_TERMS = 1e-3, 1 << 12
+
+
+class _Sums(NamedTuple):
+    heads: FloatArray
+    tails: FloatArray
+    ended: bool
+
+
+class Summed(Count):
+    """A count whose cdf is the running sum of its probabilities."""
+
+    def _cdf(self, n: FloatArray) -> FloatArray:
+        return self._both_tails(n)[0]
+
+    def _sf(self, n: FloatArray) -> FloatArray:
+        return self._both_tails(n)[1]
+
+    @cached_property
+    def _first_term(self) -> int:
+        return self._least_likely()
+
+    @cached_property
+    def _sums_by_size(self) -> dict[int, _Sums]:
+        return {}
+
+    def _both_tails(self, n: FloatArray) -> tuple[FloatArray, FloatArray]:
+        terms = np.maximum(n - self._first_term + 1, 0)
+        farthest, size = float(terms.max()), _FEWEST_TERMS
+        while not (sums := self._sums(size)).ended:
+            if farthest <= size and (sums.tails[int(farthest)] > _THIN or size >= _CHEAP_TERMS):
+                break
+            if (size := 2 * size) > _MOST_TERMS:
+                raise LimitError(
+                    f"cdf: {self!r} at {n.max():.15g} needs a sum of more than {_MOST_TERMS:,} "
+                    "probabilities; solve a Compound of it with claims of size 1 by FFT() instead"
+                )
+        index = np.minimum(terms, size).astype(np.int64)
+        head, tail = sums.heads[index], sums.tails[index]
+        above_zero = -np.expm1(self._log_pgf_at(-1.0))
+        return np.where(tail < 0.5, 1 - tail, head), np.where(n == 0, above_zero, tail)
+
+    def _sums(self, size: int) -> _Sums:
+        if size not in self._sums_by_size:
+            masses = self._pmf(self._first_term + np.arange(size, dtype=np.float64))
+            wide = masses.astype(np.longdouble)
+            heads = np.minimum(np.append(0.0, np.cumsum(wide)), 1).astype(float)
+            ended = 1 - heads[-1] < _COMPLETE and masses[-size // 4 :].sum() < _NEGLIGIBLE
+            tails = np.where(heads > 0.5, sums_from_right(wide), 1 - heads) if ended else 1 - heads
+            self._sums_by_size[size] = _Sums(heads, tails.astype(float), bool(ended))
+        return self._sums_by_size[size]
