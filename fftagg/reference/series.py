@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -97,12 +98,12 @@ class SeriesForm(Form):
         return Atoms(np.zeros(1), np.array([self._zero])) if self._zero else NO_ATOMS
 
     def sf(self, x: FloatArray) -> Estimate:
-        value, error = self._sides(x, 1, orders=1)
-        return Estimate(value[0], error[0])
+        return self._tail(x, 1)
 
     def cdf(self, x: FloatArray) -> Estimate:
-        value, error = self._sides(x, -1, orders=1)
-        return Estimate(value[0], error[0])
+        # The user reads this error for `sf` too, which is rounded near 1 where the cdf is tiny.
+        value, error = self._tail(x, -1)
+        return Estimate(value, error + 2 * EPSILON)
 
     def pdf(self, x: FloatArray) -> FloatArray:
         density = np.zeros(x.size)
@@ -126,10 +127,14 @@ class SeriesForm(Form):
         n = self._terms.n
         return {"terms": f"{n.size:,}, for {n[0]:,.0f} to {n[-1]:,.0f} claims"}
 
+    def _tail(self, x: FloatArray, side: int) -> Estimate:
+        value, error = self._sides(x, side, orders=1)
+        return Estimate(value[0], error[0])
+
     def _invert(self, mass: FloatArray, side: int) -> Estimate:
         """Return the least x with at most this mass above it, or at least this mass below."""
         ends = np.clip([min(self._reach.min(), 0), max(self._reach.max(), 0)], *self.support)
-        tail = self.sf if side > 0 else self.cdf
+        tail = partial(self._tail, side=side)
         value = tail_inverse(lambda x: tail(x).value, mass, side, *ends)
         # The error is a step that surely passes the level on both sides, if there is one.
         there, density = tail(value), self.pdf(value)

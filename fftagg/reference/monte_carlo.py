@@ -1,0 +1,125 @@
+"""Simulation of the total, claim by claim."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fftagg.errors import LimitError
+from fftagg.models import Compound, Model, Portfolio
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.lattice import common_span, node_amounts
+from fftagg.numerics.progress import progress
+from fftagg.reference.monte_carlo_sample import Sample
+from fftagg.results.form import Form
+from fftagg.results.method import Method
+from fftagg.severities import Severity
+
+#: Each year keeps its total, so this many need about 1 GB at the peak.
+MOST_YEARS = 20_000_000
+#: Counts and claims drawn in all: a minute or two of work.
+MOST_DRAWS = 2e9
+#: Claims drawn at a time, few enough to stay in the processor's cache.
+_BATCH = 2**16
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonteCarlo(Method):
+    """Simulate every claim of many years. Serves any model.
+
+    The errors are about four standard errors, widened for the part of the tail that the sample
+    has not reached. Memory grows with the years, and not with the claims.
+
+    Parameters
+    ----------
+    years : int
+        The number of totals to simulate, at most 20 million. Counts and claims together may
+        come to 2e9 draws.
+    seed : int, optional
+        The same seed gives the same result. Without one, each solve differs.
+    """
+
+    years: int = 100_000
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.fields(self, years=partial(checks.integer, least=1))
+        # A seed may be too long for a float to hold.
+        if self.seed is not None and not (type(self.seed) is int and self.seed >= 0):
+            checks.fields(self, seed=checks.integer)
+
+    def _solve(self, model: Model) -> Form:
+        if self.years > MOST_YEARS:
+            raise LimitError(
+                f"MonteCarlo: years={self.years:,} passes the limit of {MOST_YEARS:,}; "
+                "use fewer years, or FFT()"
+            )
+        # A count with no mean is held to the limit once it has been drawn.
+        means = (count.mean() for count, _ in model._parts())
+        expected = sum(1 + (mean if mean < math.inf else 0) for mean in means)
+        _hold_to_limit(self.years * expected, self.years)
+        seed = np.random.SeedSequence(self.seed)
+        totals = _Simulation(self.years, np.random.default_rng(seed)).totals(model, None)
+        return Sample(totals, model, {"years": f"{self.years:,}", "seed": str(seed.entropy)})
+
+
+class _Simulation:
+    """One run: its random numbers, and the claims that it has drawn so far."""
+
+    def __init__(self, years: int, generator: "np.random.Generator") -> None:
+        self._years, self._generator, self._drawn = years, generator, 0.0
+
+    def totals(self, model: Model, exposure: FloatArray | None) -> FloatArray:
+        """Return each year's total, where `exposure` is the power on every count's pgf."""
+        if isinstance(model, Compound):
+            return self._line(model, exposure)
+        portfolio: Portfolio = checks.instance(
+            "MonteCarlo", "model", model, Portfolio, "a Compound or a Portfolio"
+        )
+        if contagion := portfolio.shared_contagion:
+            shape = (1.0 if exposure is None else exposure) / contagion
+            exposure = self._generator.gamma(shape, contagion, self._years)
+        totals = np.zeros(self._years)
+        for line in portfolio.lines.values():
+            totals += self.totals(line, exposure)
+        if portfolio.mixing:
+            rate = 1 + 1 / portfolio.mixing
+            totals /= self._generator.gamma(rate + 1, 1 / rate, self._years)
+        return totals
+
+    def _line(self, line: Compound, exposure: FloatArray | None) -> FloatArray:
+        if exposure is None:
+            counts = line.count._rvs(self._years, self._generator)
+        else:
+            counts = line.count._rvs_exposed(exposure, self._generator)
+        # The expected work has passed; this stops only a count with a very long tail.
+        self._drawn += counts.sum(dtype=float)
+        if not self._drawn <= 2 * MOST_DRAWS:
+            _hold_to_limit(self._drawn, self._years)
+        totals = self._sum_claims(line.severity, counts)
+        span = line.severity._span and common_span(line.severity._atoms.values)
+        return node_amounts(np.rint(totals / span), span) if span else totals
+
+    def _sum_claims(self, severity: Severity, counts: FloatArray) -> FloatArray:
+        """Draw the claims of all years as one stream, and add each batch to its years."""
+        totals, busy = np.zeros(self._years), np.flatnonzero(counts)
+        edges = np.concatenate([[0], np.cumsum(counts[busy].astype(np.int64))])
+        batches = range(0, int(edges[-1]), _BATCH)
+        for start in progress(batches, len(batches), "MonteCarlo"):
+            stop = min(start + _BATCH, int(edges[-1]))
+            years = slice(edges.searchsorted(start, side="right") - 1, edges.searchsorted(stop))
+            claims = severity._rvs(stop - start, self._generator)
+            totals[busy[years]] += np.add.reduceat(claims, np.maximum(edges[years] - start, 0))
+        return totals
+
+
+def _hold_to_limit(draws: float, years: int) -> None:
+    if draws > MOST_DRAWS:
+        fitting = int(years * MOST_DRAWS / draws)
+        remedy = f"years={fitting:,} or fewer, or FFT()" if fitting else "FFT()"
+        raise LimitError(
+            f"MonteCarlo: years={years:,} needs about {draws:.2g} draws, and the limit is "
+            f"{MOST_DRAWS:.0g}; use {remedy}"
+        )

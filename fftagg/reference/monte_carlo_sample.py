@@ -1,0 +1,136 @@
+"""A sample of totals as a distribution, with errors that cover the sampling noise."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.models import Model
+from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.results.form import Estimate, Form
+
+#: Standard errors to a stated error: a given answer falls outside once in 16,000 runs.
+COVER = 4.0
+#: The spread of this many largest totals gives the scale of the tail beyond them.
+_TOP = 10
+
+
+class Sample(Form):
+    """The empirical distribution of simulated totals.
+
+    A moment that the model lacks is inf here too, though every sample has one.
+    """
+
+    def __init__(self, totals: FloatArray, model: Model, notes: dict[str, str]) -> None:
+        self.support, self._notes = model._support, notes
+        totals.sort()
+        self._totals, self._years = totals, totals.size
+        self._exact_mean, self._exact_var = model.mean(), model.var()
+        self._discrete = not _is_mixed(model) and not any(
+            severity._continuous_mass for _, severity in model._parts()
+        )
+
+    def mean(self) -> float:
+        return float(self._totals.mean()) if self._exact_mean < math.inf else math.inf
+
+    def var(self) -> float:
+        return float(self._totals.var()) if self._exact_var < math.inf else math.inf
+
+    def sf(self, x: FloatArray) -> Estimate:
+        return self._share(self._years - self._count_up_to(x))
+
+    def cdf(self, x: FloatArray) -> Estimate:
+        return self._share(self._count_up_to(x))
+
+    def atoms(self) -> Atoms:
+        return self._parts[0]
+
+    def pdf(self, x: FloatArray) -> FloatArray:
+        """Return the slope of the empirical cdf over the neighbours of each point."""
+        spread = self._parts[1]
+        if spread.size < 2:
+            return np.zeros(x.shape)
+        rank = spread.searchsorted(x)
+        # The power 4/5 balances noise against bias; the window narrows towards either end.
+        reach = np.ceil(np.maximum(np.minimum(rank, spread.size - rank), 10) ** 0.8 / 3).astype(int)
+        first, last = np.maximum(rank - reach, 0), np.minimum(rank + reach, spread.size - 1)
+        slope = (last - first) / self._years / (spread[last] - spread[first])
+        return np.where((x >= spread[0]) & (x <= spread[-1]), slope, 0.0)
+
+    def quantile(self, p: FloatArray) -> Estimate:
+        years = self._years
+        slack = COVER * np.sqrt(p * (1 - p) * years) + COVER**2 / 4
+        rank = np.ceil(p * years * (1 - 4 * EPSILON))
+        value = self._ranked(rank)
+        above, below = self._ranked(np.ceil(rank + slack)), self._ranked(np.floor(rank - slack))
+        return Estimate(value, np.maximum(above - value, value - below))
+
+    def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        starts, stops = self._totals.searchsorted(low), self._totals.searchsorted(high)
+        width, sums = high - low, np.zeros((2, low.size))
+        for i, (start, stop) in enumerate(zip(starts, stops, strict=True)):
+            paid = (self._totals[start:stop] - low[i]) ** order
+            sums[:, i] = paid.sum(), np.square(paid).sum()
+        exhausted = np.where(stops < self._years, width**order, 0.0)
+        sums += (self._years - stops) * np.stack([exhausted, exhausted**2])
+        value, square = sums / self._years
+        noise = COVER * np.sqrt(np.maximum(square - value**2, 0.0) / self._years)
+        error = np.where(square < np.inf, noise, np.inf) + self._unseen(low, width, order)
+        exists = (self._exact_mean, self._exact_var)[order - 1] < math.inf
+        return Estimate(np.where(exists | (high < np.inf), value, np.inf), error)
+
+    def notes(self) -> dict[str, str]:
+        return self._notes | {"errors": f"about {COVER:g} standard errors"}
+
+    @cached_property
+    def _all(self) -> Atoms:
+        """The distinct totals, with the number of years at each."""
+        return Atoms.merged(self._totals, np.ones(self._years))
+
+    @cached_property
+    def _parts(self) -> tuple[Atoms, FloatArray]:
+        """The atoms, which are the totals that recur, and the other totals."""
+        values, counts = self._all.values, self._all.masses
+        atom = (counts > 1) | (values == 0) | self._discrete
+        return Atoms(values[atom], counts[atom] / self._years), values[~atom]
+
+    def _count_up_to(self, x: FloatArray) -> FloatArray:
+        return self._all.up_to(x)
+
+    def _share(self, count: FloatArray) -> Estimate:
+        """Return a share of the years, and the far end of Wilson's interval for it."""
+        years, share = self._years, count / self._years
+        shift = COVER**2 * np.abs(0.5 - share)
+        half = COVER * np.sqrt(count * (1 - share) + COVER**2 / 4)
+        return Estimate(share, (shift + half) / (years + COVER**2))
+
+    def _ranked(self, rank: FloatArray) -> FloatArray:
+        """Return order statistics, counted from 1, and the ends of the support beyond them."""
+        inside = self._totals[np.clip(rank, 1, self._years).astype(int) - 1]
+        return np.select([rank < 1, rank > self._years], list(self.support), inside)
+
+    def _unseen(self, low: FloatArray, width: FloatArray, order: int) -> FloatArray:
+        """Return what years too rare to have been drawn may add to a layer's moment."""
+        rare, top = COVER**2 / self._years, self._totals[-1]
+        reach = top - self._totals[max(self._years - _TOP, 0)]
+        unseen = rare * (np.maximum(top - low, 0.0) + reach) ** order
+        if self._misses_tail:
+            # The exact moment about the layer's foot tells how much lies beyond the sample.
+            powers = (self._totals - self._totals[0]) ** order
+            exact = (self._exact_mean - self._totals[0]) ** order
+            missing = exact + (self._exact_var if order == 2 else 0.0) - powers.mean()
+            bound = abs(missing) + COVER * powers.std() / self._years**0.5 + rare * powers[-1]
+            unseen = unseen + bound
+        return np.fmin(unseen, rare * width**order)
+
+    @cached_property
+    def _misses_tail(self) -> bool:
+        """Whether the sample's variance falls short of the model's by more than chance."""
+        squares = (self._totals - self._totals.mean()) ** 2
+        var, noise = squares.mean(), COVER * squares.std() / self._years**0.5
+        return not self._exact_var <= var + min(noise, var) < math.inf
+
+
+def _is_mixed(model: Model) -> bool:
+    return bool(model._mixing) or any(map(_is_mixed, getattr(model, "lines", {}).values()))
