@@ -1,14 +1,20 @@
 """One line of business: a random number of independent claims."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from fftagg.counts import Count
+from numpy.typing import ArrayLike
+
+from fftagg.counts import Count, claim_count
 from fftagg.models.base import ClaimTransform, Model
+from fftagg.models.policies import OWNER, gather
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array
 from fftagg.numerics.moments import compose
 from fftagg.severities import Severity
+
+_A_SEVERITY = "a severity, such as Exponential(100) or from_scipy(...)"
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,69 @@ class Compound(Model):
                 f"Compound({checks.describe(self.severity)}, {checks.describe(self.count)})"
             )
         checks.instance("Compound", "count", self.count, Count, "a count, such as Poisson(10)")
-        example = "a severity, such as Exponential(100) or from_scipy(...)"
-        checks.instance("Compound", "severity", self.severity, Severity, example)
+        checks.instance("Compound", "severity", self.severity, Severity, _A_SEVERITY)
+
+    @classmethod
+    def from_policies(
+        cls,
+        severity: Severity,
+        expected_claims: ArrayLike | None = None,
+        limits: ArrayLike = math.inf,
+        deductibles: ArrayLike = 0.0,
+        contagion: float = 0.0,
+        *,
+        shares: ArrayLike = 1.0,
+        scales: ArrayLike = 1.0,
+        expected_losses: ArrayLike | None = None,
+    ) -> "Compound":
+        """Return the total of a book of policies on one severity curve.
+
+        On a loss X from the curve, a policy pays share * min(max(scale X - deductible, 0), limit).
+        Each term is an array with an entry for each policy, a column of a pandas or Dask
+        DataFrame, or one number for all.
+
+        Parameters
+        ----------
+        severity : Severity
+            The ground-up loss, before any scale.
+        expected_claims : array_like, optional
+            Ground-up claims, including those under the deductible.
+        limits : array_like
+            The most that is paid on one claim, before the share; inf for none.
+        deductibles : array_like
+            Taken off each claim.
+        contagion : float
+            The variance of one gamma factor, of mean 1, on the claims of the whole book.
+        shares : array_like
+            The part of each payment that is taken, from 0 to 1.
+        scales : array_like
+            Multiplies the loss, as a sum insured multiplies a damage ratio.
+        expected_losses : array_like, optional
+            In place of `expected_claims`: the expected payment for the period, after all the
+            terms, such as premium times loss ratio.
+
+        Returns
+        -------
+        Compound
+            Its count is of the whole book's ground-up claims, and its severity is the payment on
+            one of them.
+        """
+        checks.instance(OWNER, "severity", severity, Severity, _A_SEVERITY)
+        contagion = checks.finite(OWNER, "contagion", contagion)
+        if (expected_claims is None) == (expected_losses is None):
+            raise TypeError(f"{OWNER}: give either expected_claims or expected_losses")
+        exposure = {"expected_claims": expected_claims, "expected_losses": expected_losses}
+        columns = {name: values for name, values in exposure.items() if values is not None}
+        columns |= {
+            "limits": limits,
+            "deductibles": deductibles,
+            "shares": shares,
+            "scales": scales,
+        }
+        claims, book = gather(severity, columns)
+        if book is None:
+            raise ValueError(f"{OWNER}: the arrays must hold at least one policy, got none")
+        return cls(claim_count(claims, contagion), book)
 
     def _log_transform(self, claim_transform: ClaimTransform) -> Array:
         return self.count._log_pgf(self.severity._expectation(claim_transform))

@@ -1,0 +1,100 @@
+"""From columns of policy terms to the severity of a book and its expected claims."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import FloatArray
+from fftagg.severities import Severity
+from fftagg.severities.book import Book, mean_payments
+from fftagg.severities.policy_sum import Policies
+
+OWNER = "from_policies"
+_FINITE = ("non-negative and finite", lambda v: (v >= 0) & (v < np.inf))
+_RULES: dict[str, tuple[str, Any]] = {
+    "expected_claims": _FINITE,
+    "expected_losses": _FINITE,
+    "limits": ("positive (inf for none)", lambda v: v > 0),
+    "deductibles": _FINITE,
+    "shares": ("between 0 and 1", lambda v: (v >= 0) & (v <= 1)),
+    "scales": ("positive and finite", lambda v: (v > 0) & (v < np.inf)),
+}
+
+
+def gather(curve: Severity, given: Mapping[str, Any]) -> tuple[float, Book | None]:
+    """Return the expected claims and the book, which is None if there are no policies."""
+    columns = _checked(given)
+    shares = columns["shares"]
+    taken = shares > 0
+    # A policy of which no share is taken still has its claims, and pays nothing on them.
+    factors = np.where(taken, shares, 1.0)
+    policies = Policies(
+        columns.get("expected_claims", shares),
+        columns["limits"] * factors,
+        np.where(taken, columns["deductibles"] * factors, np.inf),
+        columns["scales"] * factors,
+    )
+    if "expected_losses" in columns:
+        policies = replace(policies, weights=_claims(curve, policies, columns["expected_losses"]))
+    if policies.size == 0:
+        return 0.0, None
+    claims = float(policies.weights.sum())
+    # With no claims at all, any weights give the same total.
+    weights = policies.weights / claims if claims else np.full(policies.size, 1 / policies.size)
+    order = np.argsort(policies.limits)
+    return claims, Book(curve, replace(policies, weights=weights).take(order[weights[order] > 0]))
+
+
+def _checked(given: Mapping[str, Any]) -> dict[str, FloatArray]:
+    columns = {name: _column(name, values) for name, values in given.items()}
+    lengths = {name: column.size for name, column in columns.items() if column.ndim}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} has {length:,}" for name, length in lengths.items())
+        raise ValueError(f"{OWNER}: the arrays must have the same length, but {found}")
+    _require_one_order(given)
+    size = next(iter(lengths.values()), 1)
+    return {name: np.broadcast_to(column, size) for name, column in columns.items()}
+
+
+def _column(name: str, values: Any) -> FloatArray:
+    if np.ma.isMaskedArray(values):
+        values = values.astype(float).filled(np.nan)
+    elif hasattr(values, "isna") and values.isna().to_numpy().any():
+        values = values.astype(object).where(values.notna(), np.nan)
+    column = checks.points(OWNER, name, values)
+    if column.ndim > 1:
+        raise ValueError(
+            f"{OWNER}: {name} must be one number, or one for each policy, got shape {column.shape}"
+        )
+    rule, valid = _RULES[name]
+    checks.every(OWNER, name, column, valid(column), rule)
+    return column
+
+
+def _require_one_order(given: Mapping[str, Any]) -> None:
+    """Refuse pandas columns that list the same policies in different orders."""
+    labelled = [(name, v.index) for name, v in given.items() if hasattr(v, "iloc")]
+    for name, index in labelled[1:]:
+        first, labels = labelled[0]
+        if not index.equals(labels) and index.isin(labels).all() and labels.isin(index).all():
+            raise ValueError(
+                f"{OWNER}: {first} and {name} have the same labels in different orders; sort them "
+                "alike, or pass .to_numpy() to match them by position"
+            )
+
+
+def _claims(curve: Severity, policies: Policies, losses: FloatArray) -> FloatArray:
+    """Return the ground-up claims that give each policy its expected loss."""
+    means = np.zeros(policies.size)
+    paying = (losses > 0) & (policies.deductibles < np.inf)
+    with np.errstate(all="ignore"):
+        means[paying] = mean_payments(curve, policies.take(paying))
+        claims = np.where(losses > 0, losses / means, 0.0)
+    rule = "zero where the policy can pay nothing on this curve"
+    checks.every(OWNER, "expected_losses", losses, claims < np.inf, rule)
+    rule = "zero where the mean payment is infinite (give a limit, or expected_claims)"
+    checks.every(OWNER, "expected_losses", losses, means < np.inf, rule)
+    return claims

@@ -1,0 +1,153 @@
+"""A costly survival function, held as one polynomial on each of a few thousand panels.
+
+A book of a million policies has a million kinks. The strong ones become edges. The others are
+left inside panels so narrow that they hardly show, and what does show is measured.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebvander
+
+from fftagg.numerics import chebyshev
+from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.atoms import Atoms
+
+#: Gives values and their errors, from points and the relative error that is good enough.
+Survival: TypeAlias = Callable[[FloatArray, float], tuple[FloatArray, FloatArray]]
+
+#: Up to this many kinks all become edges, and the table is exact but for rounding.
+MOST_EXACT_KNOTS = 2500
+#: Of more than that, this many of the strongest do, and as many spread evenly among the rest.
+_FIRST_KNOTS = 400
+#: The misfit allowed, beside the chance of a larger claim: with every kink an edge, and without.
+_EXACT, _CLOSE = 1e-12, 1e-8
+#: The function's own errors must stay well below the misfit, or they would be taken for kinks.
+_MARGIN = 8.0
+#: The panels start where this share of the mass lies below, and are refined until this lies above.
+_HEAD, _TAIL = 1e-13, 1e-20
+#: A tail probability below this is too near underflow to have all its digits.
+_LEAST_TAIL = 1e-280
+_MOST_PANELS = 12_000
+_OCTAVES = 1.0137 * 2.0 ** np.arange(-1000, 993)
+_SCAN_STEP = 8
+_SPLITS = np.array([0.2371, 0.4873, 0.7419])
+
+_TO_SERIES = np.linalg.inv(chebvander(2 * chebyshev.POINTS - 1, chebyshev.DEGREE))
+_QUADRATURE = chebyshev.GAUSS_WEIGHTS @ chebyshev.interpolation(chebyshev.GAUSS_NODES)
+
+
+@dataclass(frozen=True, eq=False)
+class SurvivalTable:
+    """A continuous, falling function on [0, inf), which is zero past the last edge."""
+
+    edges: FloatArray
+    #: A row for each panel, at `chebyshev.POINTS`.
+    values: FloatArray
+    #: The largest error, as a share of the chance of a larger claim.
+    misfit: float
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        values = np.maximum(self._evaluate(self._series, x), 0.0)
+        return np.where(x <= 0, self.values[0, 0], np.where(x < self.edges[-1], values, 0.0))
+
+    def density(self, x: FloatArray) -> FloatArray:
+        slopes = self._evaluate(chebder(self._series, scl=-2) / np.diff(self.edges), x)
+        return np.where((x >= 0) & (x < self.edges[-1]), np.maximum(slopes, 0.0), 0.0)
+
+    @property
+    def body(self) -> FloatArray:
+        """The edges, as far as there is mass that matters."""
+        return self.edges[: np.count_nonzero(self.values[:, 0] > _TAIL * self.values[0, 0]) + 1]
+
+    def with_integral(self, integral: float, end: float) -> "SurvivalTable":
+        """Bend the table slightly, so that it has a known integral up to one of its edges.
+
+        A million claims would multiply an error in the mean. No other error grows in that way.
+        """
+        inside = self.values[: self.edges.searchsorted(end)]
+        weights = np.diff(self.edges)[: len(inside), None] * _QUADRATURE
+        bend = self.values * (1 - self.values / self.values[0, 0])
+        room = float((weights * bend[: len(inside)]).sum())
+        factor = (integral - float((weights * inside).sum())) / room if room else 0.0
+        return replace(self, values=self.values + factor * bend, misfit=self.misfit + abs(factor))
+
+    @cached_property
+    def _series(self) -> FloatArray:
+        series = _TO_SERIES @ (self.values - self.values[:, -1:]).T
+        series[0] += self.values[:, -1]
+        return series
+
+    def _evaluate(self, series: FloatArray, x: FloatArray) -> FloatArray:
+        """Sum each point's own Chebyshev series, by Clenshaw's recurrence."""
+        x = x.clip(0.0, self.edges[-1])
+        panel = self.edges[1:-1].searchsorted(x, side="right")
+        left = self.edges[panel]
+        twice = 4 * ((x - left) / (self.edges[panel + 1] - left)) - 2
+        last, before = np.zeros(x.size), np.zeros(x.size)
+        for row in series[:0:-1]:
+            last, before = row[panel] + twice * last - before, last
+        return series[0][panel] + twice / 2 * last - before
+
+
+def tabulate(survival: Survival, kinks: Atoms, atoms: Atoms, top: float) -> SurvivalTable:
+    """Tabulate the continuous part of a severity that has these atoms and ends at `top`.
+
+    The masses of `kinks` say roughly how strong each is.
+    """
+    exact = kinks.size <= MOST_EXACT_KNOTS
+    tolerance = _EXACT if exact else _CLOSE
+    edges, mass = _first_edges(survival, kinks.values if exact else _chosen(kinks), top)
+    left, right = edges[:-1], edges[1:]
+    starts, rows, misfit = [], [], 0.0
+    panels = left.size
+    while left.size:
+        x = left[:, None] + (right - left)[:, None] * chebyshev.POINTS
+        x[:, -1] = right
+        values, errors = (v.reshape(x.shape) for v in survival(x.ravel(), tolerance / _MARGIN))
+        size = values[:, 0] + atoms.above(left) + _TAIL / tolerance * mass
+        rough = chebyshev.misfit(values) / size
+        split = (rough > tolerance) & (right - left > 64 * EPSILON * right + 1e-300)
+        panels += _SPLITS.size * int(np.count_nonzero(split))
+        split &= panels <= _MOST_PANELS
+        starts.append(left[~split])
+        rows.append(values[~split])
+        misfit = max(misfit, float((rough + errors.max(axis=1) / size)[~split].max(initial=0)))
+        left, right = _divided(left[split], right[split], kinks.values)
+    found = np.concatenate(starts)
+    order = np.argsort(found)
+    return SurvivalTable(np.append(found[order], edges[-1]), np.concatenate(rows)[order], misfit)
+
+
+def _chosen(kinks: Atoms) -> FloatArray:
+    strength = kinks.masses / np.cumsum(kinks.masses[::-1])[::-1]
+    strongest = np.argpartition(strength, -_FIRST_KNOTS)[-_FIRST_KNOTS:]
+    spread = np.linspace(0, kinks.size - 1, _FIRST_KNOTS).astype(np.int64)
+    return kinks.values[np.union1d(strongest, spread)]
+
+
+def _first_edges(survival: Survival, knots: FloatArray, top: float) -> tuple[FloatArray, float]:
+    """Return octaves across all the mass, with the knots among them; and that mass."""
+    values = survival(np.append(0.0, _OCTAVES[::_SCAN_STEP]), _CLOSE)[0]
+    mass, values = float(values[0]), values[1:]
+    first = max(int(np.argmax(values < mass * (1 - _HEAD))) - 1, 0)
+    octaves = _OCTAVES[first * _SCAN_STEP : np.count_nonzero(values > _LEAST_TAIL) * _SCAN_STEP + 1]
+    end = min(top, octaves[-1])
+    inner = np.union1d(octaves, knots)
+    return np.concatenate([[0.0], inner[(inner > 0) & (inner < end)], [end]]), mass
+
+
+def _divided(
+    left: FloatArray, right: FloatArray, knots: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Split panels in four, at kinks where they hold any."""
+    cuts = left[:, None] + (right - left)[:, None] * _SPLITS
+    first, stop = knots.searchsorted(left, side="right"), knots.searchsorted(right)
+    held = stop > first
+    cuts[held] = knots[first[held, None] + ((stop - first)[held, None] * _SPLITS).astype(np.int64)]
+    cuts = np.column_stack([left, cuts, right])
+    wide = cuts[:, 1:] > cuts[:, :-1]
+    return cuts[:, :-1][wide], cuts[:, 1:][wide]
