@@ -1,3 +1,5 @@
 """Inversion by Gil-Pelaez integrals."""
 
-__all__: list[str] = []
+from fftagg.fourier.integrals.methods import GilPelaez, HeckmanMeyers, ModifiedGamma
+
+__all__ = ["GilPelaez", "HeckmanMeyers", "ModifiedGamma"]

@@ -1,0 +1,125 @@
+"""The Laplace transforms of a model's claims, and of their total."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.errors import LimitError
+from fftagg.fourier.integrals.nodes import Nodes, atoms_transform
+from fftagg.fourier.integrals.panels import Panels
+from fftagg.models import Model
+from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
+from fftagg.severities import Severity
+
+#: A closed form takes an exponential for each atom and knot; past this many, tables are faster.
+_FEW_TERMS = 8
+#: One exponential takes as long as this many multiplications within a matrix product.
+_EXPONENTIAL_COST = 300
+#: Every severity is transformed again for each octave of the total, so more would take minutes.
+_MOST_SEVERITIES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """One severity. Without panels, its continuous part (if any) has a closed-form transform."""
+
+    severity: Severity
+    panels: Panels | None
+
+    @classmethod
+    def of(cls, severity: Severity) -> "Claim":
+        closed, bounded = severity._has_closed_cf, severity._support[0] > -math.inf
+        short = severity._atoms.size + severity._knots.size <= _FEW_TERMS
+        if not severity._continuous_mass or (closed and (short or not bounded)):
+            return cls(severity, None)
+        return cls(severity, Panels.of(severity))
+
+    @property
+    def cost(self) -> int:
+        """About how many multiplications one node takes."""
+        continuous = self.panels.cost if self.panels else _EXPONENTIAL_COST
+        return continuous + self.severity._atoms.size
+
+    @property
+    def linear(self) -> bool:
+        """Whether the cdf is linear between its knots and atoms."""
+        return not self.severity._continuous_mass or self.severity._linear_cdf is not None
+
+    def linearised(self, cells: int) -> "Claim":
+        """Return the claim with its continuous part made piecewise linear, if it is not yet."""
+        if self.linear:
+            return self
+        return Claim(self.severity, Panels.of(self.severity).linearised(cells))
+
+    def transform(self, nodes: Nodes) -> ComplexArray:
+        """Return E exp(-sX) - 1."""
+        if self._closed:
+            return self._closed_form(nodes.s)
+        atoms = atoms_transform(self.severity._atoms, nodes)
+        return atoms + self.panels.transform(nodes) if self.panels else atoms
+
+    def real_transform(self, s: FloatArray) -> Array:
+        """Return E exp(-sX) - 1, or more. It is not real and finite where it does not exist."""
+        if self._closed:
+            return self._closed_form(s)
+        values, masses = self.severity._atoms.values, self.severity._atoms.masses
+        atoms = np.array([np.expm1(-each * values) @ masses for each in s], complex)
+        return atoms + self.panels.real_transform(s) if self.panels else atoms
+
+    @property
+    def _closed(self) -> bool:
+        return self.panels is None and self.severity._continuous_mass > 0
+
+    def _closed_form(self, s: Array) -> ComplexArray:
+        argument: Array = 1j * s
+        return self.severity._cf_minus_one(argument)
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """A model without mixing, and its claims in the order in which it asks for them."""
+
+    model: Model
+    each: tuple[Claim, ...]
+
+    @classmethod
+    def of(cls, model: Model) -> "Claims":
+        claims: list[Claim] = []
+
+        def record(severity: Severity) -> ComplexArray:
+            if len(claims) == _MOST_SEVERITIES:
+                raise LimitError(
+                    f"the inversion integrals take at most {_MOST_SEVERITIES:,} severities in a "
+                    "model; use FFT()"
+                )
+            claims.append(Claim.of(severity))
+            return np.zeros(1, complex)
+
+        model._log_transform(record)
+        return cls(model, tuple(claims))
+
+    @cached_property
+    def expected_count(self) -> float:
+        return sum(count.mean() for count, _ in self.model._parts())
+
+    @cached_property
+    def atomic_mass(self) -> float:
+        """The chance that every claim is an atom."""
+        masses = (np.array([-claim.severity._continuous_mass], complex) for claim in self.each)
+        return math.exp(self.log_total(masses)[0].real)
+
+    @cached_property
+    def cost(self) -> int:
+        """About how many multiplications one node takes."""
+        return sum(claim.cost for claim in self.each)
+
+    def linearised(self, cells: int) -> "Claims":
+        return Claims(self.model, tuple(claim.linearised(cells) for claim in self.each))
+
+    def log_total(self, transforms: Iterable[Array]) -> Array:
+        """Return the log transform of the total, from each claim's transform less 1."""
+        remaining = iter(transforms)
+        return self.model._log_transform(lambda _: next(remaining))

@@ -1,0 +1,213 @@
+"""The inversion core: Simpson's rule for the Gil-Pelaez integrals, along a damped contour.
+
+Let y = x - origin, and let R(y) be the mass above x that is in no atom. Its Laplace transform is
+-psi(s) / s, where psi is the integral of exp(-sy) - 1 against that mass, and each further
+division by s integrates R from 0 to y. Along s = a + it,
+
+    R(y) = exp(ay) / pi * integral over t > 0 of Re[-psi(s) / s * exp(ity)] dt,
+
+which is Gil-Pelaez's formula at a = 0. With step h, Simpson's rule confuses y with y + pi / h;
+the damping a makes that harmless for any tail. Each octave of y has its own a and h.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from fftagg.fourier.integrals.cache import Cache
+from fftagg.fourier.integrals.claims import Claims
+from fftagg.fourier.integrals.lone_claim import LoneClaim
+from fftagg.fourier.integrals.nodes import Nodes, atoms_transform, simpson_weights, sums_by_point
+from fftagg.fourier.integrals.origin import Origin
+from fftagg.fourier.integrals.revivals import Revivals
+from fftagg.numerics.arrays import EPSILON, Array, ComplexArray, FloatArray
+from fftagg.numerics.atoms import Atoms
+
+#: In units of the top of the octave. Aliasing is exp(-damping * period / 2), which is below
+#: rounding, and rounding grows by exp(damping) at most.
+_PERIOD, _DAMPING = 16.0, 4.5
+#: Nodes double between these numbers. Half the first is enough to hide the origin's own jump.
+FEWEST_NODES, MOST_NODES = 2**10, 2**19
+#: Multiplications allowed for one octave's transform: about a second.
+_MOST_WORK = 2**31
+#: The integrand is faded out by erfc between these arguments. Unlike a cut, that leaves an error
+#: only near a point where the distribution is rough, and it falls faster than any power.
+_TAPER_EDGE = 6.0
+#: An atom, the roughest thing there is, leaves 2.3 times the size of the last doubling.
+_SAFETY = 3.0
+#: Unlisted atoms of this total mass make the doubling a random signal, which may be small by
+#: chance. It is then also read this many turns of the last node away, where it is independent.
+_FEW_GRAINS, _NEIGHBOURS = 1e-8, np.array([-8.0, -4.0, 4.0, 8.0])
+#: A revival is measured under a Gaussian, this many deviations to each side, and at most this
+#: many nodes.
+_PROBE_EDGE, _WIDEST = 8.0, 2**13
+#: Past this node, phases have too few digits, and the ripple is too fine to matter.
+_FARTHEST_PROBE = 2**40
+#: Roundings that go into a log transform.
+_ROUNDINGS = 4.0
+#: The octaves stay where s and its square are finite.
+_LEAST_OCTAVE, _GREATEST_OCTAVE = -960, 960
+#: Nodes transformed at once.
+_RUN = 2**15
+
+
+class Integral(NamedTuple):
+    """Values, the error that more nodes would remove, and the error that they would not."""
+
+    value: FloatArray
+    truncation: FloatArray
+    floor: FloatArray
+
+
+class Inversion(Protocol):
+    """A way to compute R and its relatives."""
+
+    def integral(self, x: FloatArray, power: int, nodes: int) -> Integral:
+        """Return R' for power 0, R for power 1, and its repeated integrals for 2 and 3."""
+
+
+class Contour:
+    """The `Inversion` that chooses its own step and range, and measures its errors."""
+
+    def __init__(self, claims: Claims, atoms: Atoms, origin: Origin, lone: list[LoneClaim]) -> None:
+        self.claims, self.atoms, self.origin, self._lone = claims, atoms, origin, lone
+        self._revivals = Revivals(claims)
+        self._cache = Cache()
+        self._grainy = claims.atomic_mass - atoms.total > _FEW_GRAINS
+        affordable = _MOST_WORK / (claims.cost + atoms.size)
+        self.most_nodes = int(np.clip(2 ** math.floor(math.log2(affordable)), 2048, MOST_NODES))
+        least_top = max(_DAMPING / origin.most_damping, 2.0**_LEAST_OCTAVE)
+        #: Up to this distance from the origin there is no mass but the atoms.
+        self.nearest = 2.0 ** math.ceil(math.log2(least_top)) / 2
+
+    def linearised(self, cells: int) -> "Contour":
+        """Return the contour of the same model, with piecewise-linear claims."""
+        contour = Contour(self.claims.linearised(cells), self.atoms, self.origin, self._lone)
+        contour._revivals, contour._cache = self._revivals, self._cache
+        return contour
+
+    def integral(self, x: FloatArray, power: int, nodes: int) -> Integral:
+        y = x - self.origin.amount
+        inside = y > self.nearest
+        parts = np.zeros((3, x.size))
+        if power:
+            parts[0] = (1 - self.atoms.total) * y ** (power - 1) / math.factorial(power - 1)
+            parts[2] = EPSILON * np.abs(y) ** (power - 1)
+        octaves = np.minimum(np.ceil(np.log2(y)), _GREATEST_OCTAVE)
+        for octave in set(octaves[inside].tolist()):
+            chosen = np.flatnonzero(inside & (octaves == octave))
+            parts[:, chosen] = self._in_octave(2.0**octave, y[chosen], power, nodes)
+        if power == 0:
+            # Near the origin, rounding in the slope is divided by a tiny distance.
+            parts[0, np.abs(parts[0]) < parts[2]] = 0.0
+        for term in self._lone:
+            if power == 0:
+                parts[0] -= term.pdf(x)
+            elif power == 1:
+                parts[0] += np.where(inside, term.sf(x), 0.0)
+        return Integral(*parts)
+
+    def _in_octave(self, top: float, y: FloatArray, power: int, count: int) -> FloatArray:
+        terms, rounding = self._cache.call(self._terms, top, power, count)
+        share = np.minimum(y / top, 1.0)
+        whole, last_doubling = sums_by_point(terms, share / _PERIOD)
+        # The modulus is an envelope: unlike the real part, it is not small by chance.
+        envelope = np.abs(last_doubling)
+        if self._grainy:
+            nearby = share / _PERIOD + _NEIGHBOURS[:, None] / count
+            around = np.abs(sums_by_point(terms[1:], nearby.ravel())).reshape(nearby.shape)
+            envelope = np.maximum(envelope, around.max(axis=0))
+        parts = np.array([whole.real, _SAFETY * envelope, rounding + 0 * share])
+        parts[1:] += _SAFETY * self._ripples(top, power, count, share)
+        parts *= np.exp(_DAMPING * share) * np.float64(top) ** (power - 1)
+        growth = (_PERIOD + 1) ** max(power - 1, 0)
+        parts[2] += np.abs(parts[0]) * (EPSILON + growth * math.exp(-_DAMPING * _PERIOD / 2))
+        return parts
+
+    def _terms(self, top: float, power: int, count: int) -> tuple[ComplexArray, FloatArray]:
+        """Return the terms of the sum and of its last doubling, and a bound on their rounding."""
+        psi, smoother, noise = self._spectrum(top, count)
+        kernel = _first_kernel(power) if count == FEWEST_NODES else _tapered_kernel(power, count)
+        return kernel * (psi if power > 1 else smoother), np.abs(kernel[0]) @ noise
+
+    def _spectrum(self, top: float, count: int) -> tuple[Array, ...]:
+        """Return `_transform` at the first nodes of an octave, each node being computed once."""
+        runs = []
+        for stop in (2**n for n in range(FEWEST_NODES.bit_length() - 1, count.bit_length())):
+            nodes = _nodes(top, 0 if stop == FEWEST_NODES else stop // 2, stop)
+            runs += [self._cache.call(self._transform, run) for run in nodes.runs(_RUN)]
+        return tuple(np.concatenate(part) for part in zip(*runs, strict=True))
+
+    def _transform(self, nodes: Nodes) -> tuple[ComplexArray, ComplexArray, FloatArray]:
+        """Return psi, psi less the lone claims, and the size of their rounding errors."""
+        origin = self.origin.amount
+        transforms: Any = (claim.transform(nodes) for claim in self.claims.each)
+        if self._lone:
+            transforms = list(transforms)
+        log, shift = self.claims.log_total(transforms), nodes.s * origin
+        exponent = np.where(log.real > -np.inf, log + shift, -1e300)
+        total, atoms = np.expm1(exponent), atoms_transform(self.atoms, nodes, origin)
+        psi = total - atoms
+        lone = sum(term.transform(transforms[term.position], nodes, origin) for term in self._lone)
+        in_exponent = np.exp(exponent.real) * (np.abs(exponent) + np.abs(shift))
+        noise = _ROUNDINGS * (in_exponent + np.abs(atoms) + np.abs(lone)) + 2 * np.abs(total)
+        return psi, psi - lone, EPSILON * noise
+
+    def _ripples(self, top: float, power: int, count: int, share: FloatArray) -> FloatArray:
+        """Return the size of the revivals beyond the range: those within reach, and the rest."""
+        step, half = _nodes(top, 0, 1).step, FEWEST_NODES // 2
+        ripples = np.zeros((2, share.size))
+        for rank, frequency in enumerate(self._revivals.above(half * step)):
+            node = round(min(frequency / step, _FARTHEST_PROBE))
+            if not count / 2 < node < _FARTHEST_PROBE:
+                continue
+            terms, dilution = self._cache.call(self._probe, top, power, node, half)
+            ripple = np.abs(sums_by_point(terms[None], share / _PERIOD)[0])
+            # Higher revivals are mostly harmonics, which the range meets once it has the first.
+            if 4 * node < self.most_nodes:
+                ripples[0] += ripple * (dilution if rank == 0 else 1.0)
+                continue
+            if rank == 0 and dilution > _PROBE_EDGE:
+                terms = self._cache.call(self._probe, top, power, node, min(_WIDEST, node // 2))[0]
+                ripple = np.maximum(ripple, np.abs(sums_by_point(terms[None], share / _PERIOD)[0]))
+            ripples[1] += ripple
+        return ripples
+
+    def _probe(self, top: float, power: int, node: int, half: int) -> tuple[Array, Array]:
+        """Return the terms of the integral around a node, and how far their sum may fall short.
+
+        The probe averages over a stretch of totals. A peak wider than the probe is a ripple
+        shorter than that stretch, which the average dilutes.
+        """
+        nodes = _nodes(top, node - half, node + half)
+        psi, smoother, _ = self._cache.call(self._transform, nodes)
+        bell = np.exp(-((_PROBE_EDGE * np.arange(-half, half) / half) ** 2) / 2)
+        terms = bell * _kernel(power, nodes.start, nodes.stop) * (psi if power > 1 else smoother)
+        modulus = np.abs(psi + (1 - self.atoms.total))
+        fall = np.log(modulus.max() / np.maximum(modulus[0], modulus[-1]))
+        return terms, np.fmin(1 + _PROBE_EDGE / np.sqrt(2 * fall), _PROBE_EDGE * node / half)
+
+
+def _nodes(top: float, start: int, stop: int) -> Nodes:
+    return Nodes(_DAMPING / top, _PERIOD * top, start, stop)
+
+
+def _kernel(power: int, start: int, stop: int) -> ComplexArray:
+    """Return -step / (pi s^power), in units of the top of the octave."""
+    nodes = _nodes(1.0, start, stop)
+    return -nodes.step / math.pi / nodes.s**power
+
+
+def _tapered_kernel(power: int, count: int) -> ComplexArray:
+    """Return the factors of psi in the sum over `count` nodes, and in its last doubling."""
+    along = np.arange(count) / count
+    taper, shorter = (special.erfc(_TAPER_EDGE * (n * along - 1)) / 2 for n in (2, 4))
+    return np.array([taper, taper - shorter]) * (simpson_weights(count) * _kernel(power, 0, count))
+
+
+@cache
+def _first_kernel(power: int) -> ComplexArray:
+    return _tapered_kernel(power, FEWEST_NODES)

@@ -1,0 +1,116 @@
+"""The distribution that the inversion integrals give: exact atoms, and a remainder."""
+
+import math
+
+import numpy as np
+
+from fftagg.errors import warn
+from fftagg.fourier.integrals.contour import Integral, Inversion
+from fftagg.fourier.integrals.layers import Layers
+from fftagg.fourier.integrals.quantiles import QuantileSearch
+from fftagg.fourier.integrals.refinement import Aim, Refiner
+from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.results.form import Estimate, Form
+
+#: The share of the tolerance that the range may use up. Stand-ins may use as much again.
+_SHARE = 0.45
+#: Up to this many nodes, a tail probability down to this one gets `tol` of its own value.
+_CHEAP_NODES, _SMALL_TAIL = 2**13, 1e-3
+#: Beyond the cheap nodes, the density settles for this many times the tolerance.
+_DENSITY_SLACK = 100.0
+#: A density, or the cdf of a fixed rule, is held to no tolerance. Off by this much, it is a fault.
+_GROSS_ERROR = 0.01
+
+
+class IntegralForm(Form):
+    """Answers queries to about `tol`, which they are held to unless the rule is `fixed`."""
+
+    advice = (
+        "The distribution is too rough there (an unlisted atom, a kink or a fine ripple) for the "
+        "longest range allowed, or rounding prevails. Use FFT(), or a larger tol."
+    )
+
+    def __init__(
+        self, refiner: Refiner, tol: float, notes: dict[str, str], *, fixed: bool, approximate: bool
+    ) -> None:
+        contour = refiner.contour
+        model, origin = contour.claims.model, contour.origin.amount
+        self.tol, self.approximate = None if fixed or approximate else tol, approximate
+        self.support = model._support
+        self._refiner, self._aimed_at, self._notes, self._fixed = refiner, tol, notes, fixed
+        self._mean, self._var = model.mean(), model.var()
+        self._layers = Layers(refiner, tol, self._mean, self._var)
+        scale = max(self._mean - origin if self._mean < math.inf else 1.0, 2 * contour.nearest)
+        self._quantiles = QuantileSearch(
+            self._sf, self.atoms(), origin, contour.nearest, scale, tol
+        )
+
+    def mean(self) -> float:
+        return self._mean
+
+    def var(self) -> float:
+        return self._var
+
+    def atoms(self) -> Atoms:
+        return self._refiner.contour.atoms
+
+    def notes(self) -> dict[str, str]:
+        return dict(self._notes)
+
+    def sf(self, x: FloatArray) -> Estimate:
+        def aim(tail: FloatArray, chosen: IntArray, nodes: int) -> FloatArray:
+            least = _SMALL_TAIL if nodes < _CHEAP_NODES else 1.0
+            return _SHARE * self._aimed_at * np.maximum(tail, least)
+
+        value, error = self._sf(x, aim)
+        if self._fixed and (error > _GROSS_ERROR).any():
+            worst = np.nanargmax(error)
+            warn(
+                f"Simpson's rule is off by {error[worst]:.2g} in the cdf at {x[worst]:.15g}. Use a "
+                "smaller step or a larger upper, or leave both out to have them chosen."
+            )
+        # Noise at either end would make the cdf fall.
+        noise = (np.minimum(value, 1 - value) < error) & (error < self._aimed_at / 4)
+        clean = np.where(noise & (not self._fixed), np.rint(value), value)
+        return self._stated(Estimate(clean, error + np.abs(clean - value)))
+
+    def pdf(self, x: FloatArray) -> FloatArray:
+        contour = self._refiner.contour
+        if not any(claim.severity._continuous_mass for claim in contour.claims.each):
+            return np.zeros(x.size)
+        typical = 1 / np.abs(x - contour.origin.amount)
+
+        def query(inversion: Inversion, chosen: IntArray, nodes: int) -> Integral:
+            return inversion.integral(x[chosen], 0, nodes)
+
+        def aim(slope: FloatArray, chosen: IntArray, nodes: int) -> FloatArray:
+            allowed = self._aimed_at * (np.abs(slope) + _SMALL_TAIL * typical[chosen])
+            return allowed if nodes < _CHEAP_NODES else _DENSITY_SLACK * allowed
+
+        slope, error = self._refiner.answer(query, x.size, aim)
+        gross = error > max(_GROSS_ERROR, self._aimed_at) * (np.abs(slope) + typical)
+        if gross.any() and not self.approximate:
+            at = np.argmax(gross)
+            warn(
+                f"pdf({x[at]:.15g}) = {-slope[at]:.3g} may be off by {error[at]:.2g}. {self.advice}"
+            )
+        return -slope
+
+    def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
+        return self._stated(self._layers.moment(low, high, order))
+
+    def quantile(self, p: FloatArray) -> Estimate:
+        return self._stated(self._quantiles.solve(p))
+
+    def _sf(self, x: FloatArray, aim: Aim) -> Estimate:
+        above = self.atoms().above(x)
+
+        def query(inversion: Inversion, chosen: IntArray, nodes: int) -> Integral:
+            rest, truncation, floor = inversion.integral(x[chosen], 1, nodes)
+            return Integral(above[chosen] + rest, truncation, floor + 4 * EPSILON * above[chosen])
+
+        return self._refiner.answer(query, x.size, aim)
+
+    def _stated(self, answer: Estimate) -> Estimate:
+        return answer._replace(error=answer.error * np.nan) if self.approximate else answer

@@ -1,0 +1,98 @@
+"""Frequencies at which the total's transform comes back after it has died away.
+
+Claims of nearly one size, or on a lattice, put a fine ripple on the distribution. The lower
+frequencies show no sign of it, so it has to be looked for.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fftagg.fourier.integrals.claims import Claims
+from fftagg.fourier.integrals.nodes import Nodes
+from fftagg.numerics.arrays import ComplexArray, FloatArray
+from fftagg.numerics.lattice import common_span
+
+#: A ripple hides only in years with this many claims; with fewer, its waves are long.
+_MANY_CLAIMS = 16.0
+#: A chance, or a transform, that no tolerance can feel.
+_NEGLIGIBLE = 1e-13
+#: A scan runs over these multiples of its step, so it covers a factor of 16 in steps of 3%.
+_FIRST, _RATIO = 32, 16
+#: Scans cover this many such factors above the range of an integral.
+_SCANS = 4
+#: A peak must rise by this share of the depth of the trough before it.
+_PROMINENCE = 0.02
+#: Each round looks at this many nodes on each side of the peak, this many times closer together.
+_ZOOM, _ROUNDS = 8, 6
+#: The spans of this many of the heaviest atoms are tried, for losses that are mostly rounded.
+_HEAVIEST = (2, 4, 16, 64, None)
+
+
+class Revivals:
+    """The revivals of one model, found as the integrals come to need them."""
+
+    def __init__(self, claims: Claims) -> None:
+        self._claims = claims
+        self._found: dict[int, list[float]] = {}
+
+    def above(self, frequency: float) -> list[float]:
+        """Return the frequencies of the revivals beyond this one, in increasing order."""
+        found = list(self._of_lattices)
+        if self._can_hide:
+            first = math.floor(math.log(frequency / _FIRST, _RATIO))
+            for scale in range(first, first + _SCANS + 1):
+                if scale not in self._found:
+                    self._found[scale] = self._scan(float(_RATIO) ** scale)
+                found += self._found[scale]
+        return sorted(each for each in found if each > frequency)
+
+    @cached_property
+    def _of_lattices(self) -> list[float]:
+        spans = set()
+        for claim in self._claims.each:
+            atoms = claim.severity._atoms.positive()
+            if atoms.size > 1 or not claim.severity._continuous_mass:
+                heaviest_first = atoms.values[np.argsort(-atoms.masses)]
+                spans |= {common_span(heaviest_first[:count]) for count in _HEAVIEST}
+        return sorted(2 * math.pi / span for span in spans if span)
+
+    @cached_property
+    def _can_hide(self) -> bool:
+        counts = [count for count, _ in self._claims.model._parts()]
+        if len(counts) > 1 or self._claims.expected_count > _MANY_CLAIMS:
+            return True
+        return bool(1 - counts[0]._cdf(np.array([_MANY_CLAIMS]))[0] > _NEGLIGIBLE)
+
+    def _scan(self, step: float) -> list[float]:
+        """Return the first and the highest peak, if there is one that could matter."""
+        transforms = self._transforms(step, _FIRST * 3 // 4, _FIRST * _RATIO + 1)
+        # With fewer claims the peaks are broad enough for a coarse scan to see.
+        kept = _MANY_CLAIMS / max(self._claims.expected_count, _MANY_CLAIMS)
+        height = self._log_modulus(transforms, kept)
+        trough = np.minimum.accumulate(height)
+        risen = height - trough > _NEGLIGIBLE - _PROMINENCE * trough
+        if not risen.any():
+            return []
+        ceiling = self._log_modulus([np.abs(1 + z) - 1 + 0j for z in transforms], 1.0)
+        risen &= ceiling > math.log(_NEGLIGIBLE)
+        tops = (height[1:-1] >= height[:-2]) & (height[1:-1] > height[2:])
+        peaks = 1 + np.flatnonzero(tops & risen[1:-1])
+        chosen = {peaks[0], peaks[height[peaks].argmax()]} if peaks.size else set()
+        return [self._zoom(step, _FIRST * 3 // 4 + int(peak), kept) for peak in sorted(chosen)]
+
+    def _zoom(self, step: float, node: int, kept: float) -> float:
+        for _ in range(_ROUNDS):
+            step, start, kept = step / _ZOOM, (node - 2) * _ZOOM, min(2 * _ZOOM * kept, 1.0)
+            transforms = self._transforms(step, start, start + 4 * _ZOOM)
+            node = start + int(self._log_modulus(transforms, kept).argmax())
+        return step * node
+
+    def _transforms(self, step: float, start: int, stop: int) -> list[ComplexArray]:
+        nodes = Nodes(0.0, 2 * math.pi / step, start, stop)
+        return [claim.transform(nodes) for claim in self._claims.each]
+
+    def _log_modulus(self, transforms: list[ComplexArray], kept: float) -> FloatArray:
+        """Return log |transform| of the total of the claims, each kept with some probability."""
+        return self._claims.log_total(kept * z for z in transforms).real
