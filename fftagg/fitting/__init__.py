@@ -1,3 +1,18 @@
-"""Maximum likelihood fits of counts and severities."""
+"""Maximum likelihood fits of claim counts and severities."""
 
-__all__: list[str] = []
+from fftagg.fitting.count import fit_count
+from fftagg.fitting.fit import CountFit, Fit, GroupedFit, SeverityFit
+from fftagg.fitting.ranking import SeverityRanking, rank_severities
+from fftagg.fitting.severity import fit_grouped, fit_severity
+
+__all__ = [
+    "CountFit",
+    "Fit",
+    "GroupedFit",
+    "SeverityFit",
+    "SeverityRanking",
+    "fit_count",
+    "fit_grouped",
+    "fit_severity",
+    "rank_severities",
+]

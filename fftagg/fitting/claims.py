@@ -1,0 +1,177 @@
+"""Claim data, one by one or in bands: their checks, their likelihood and their survival curve."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import BoolArray, FloatArray, sums_from_right
+from fftagg.numerics.lattice import SAME_AMOUNT
+from fftagg.severities import Severity
+
+#: A search is guided by about this many claims, and finished on them all.
+_SKETCH_SIZE = 4000
+#: A severity under which a reported claim is rarer than exp of this cannot be used in doubles,
+#: and its likelihood is a difference of huge terms.
+_LOG_RAREST = -600.0
+
+
+class Survival(NamedTuple):
+    """The share of claims above each amount, and at or above it, among those above `floor`."""
+
+    amounts: FloatArray
+    above: FloatArray
+    reaching: FloatArray
+    floor: float
+
+    def modelled(self, severity: Severity, x: FloatArray) -> FloatArray:
+        """Return the same share under a severity."""
+        with np.errstate(all="ignore"):
+            return np.exp(severity._log_sf(x) - severity._log_sf(np.array([self.floor])))
+
+    def distance(self, severity: Severity) -> float:
+        """Return the greatest gap between the data and a severity."""
+        model = self.modelled(severity, self.amounts)
+        return float(max(np.abs(model - self.above).max(), np.abs(model - self.reaching).max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Claims:
+    """Losses in increasing order, each capped at its censoring point."""
+
+    losses: FloatArray
+    censored: BoolArray
+    #: One for each loss; -inf for none.
+    truncation: FloatArray
+
+    @classmethod
+    def checked(
+        cls,
+        owner: str,
+        losses: ArrayLike,
+        truncated_at: ArrayLike | None,
+        censored_at: ArrayLike | None,
+    ) -> "Claims":
+        """Return the data, or refuse them with the cause and the positions."""
+        x = checks.points(owner, "losses", losses)
+        if x.ndim != 1 or x.size == 0:
+            raise ValueError(f"{owner}: losses must be a non-empty list, got shape {x.shape}")
+        checks.every(owner, "losses", x, np.isfinite(x), "finite")
+        low = _for_each(owner, "truncated_at", truncated_at, x.size, -math.inf)
+        high = _for_each(owner, "censored_at", censored_at, x.size, math.inf)
+        reported = x + SAME_AMOUNT * np.abs(x) >= low
+        checks.every(owner, "losses", x, reported, "at or above its truncation point")
+        checks.every(
+            owner, "censored_at", high, high > np.maximum(low, 0), "above truncated_at and 0"
+        )
+        censored = x >= high * (1 - SAME_AMOUNT)
+        x = np.where(censored, high, np.maximum(x, low))
+        order = x.argsort()
+        return cls(x[order], censored[order], low[order])
+
+    @property
+    def size(self) -> int:
+        return self.losses.size
+
+    @cached_property
+    def exact(self) -> FloatArray:
+        return self.losses[~self.censored]
+
+    @cached_property
+    def _tail_terms(self) -> tuple[FloatArray, FloatArray]:
+        """Distinct points, and how often the log survival at each enters the likelihood."""
+        caps, capped = np.unique(self.losses[self.censored], return_counts=True)
+        floors, cut = np.unique(self.truncation[self.truncation > -np.inf], return_counts=True)
+        return np.concatenate([caps, floors]), np.concatenate([capped, -cut]).astype(float)
+
+    def mean_loglik(self, severity: Severity) -> float:
+        points, times = self._tail_terms
+        log_tails = severity._log_sf(points)
+        reported = log_tails[times < 0]
+        if reported.size and reported[0] < _LOG_RAREST:
+            return -math.inf
+        return float(severity._log_pdf(self.exact).sum() + log_tails @ times) / self.size
+
+    def sketch(self) -> "Claims | None":
+        """Return an evenly spaced few of many claims."""
+        stride = self.size // _SKETCH_SIZE
+        if stride < 2:
+            return None
+        rows = slice(stride // 2, None, stride)
+        return Claims(self.losses[rows], self.censored[rows], self.truncation[rows])
+
+    @cached_property
+    def survival(self) -> Survival:
+        """The product-limit estimate of Kaplan and Meier, with late entry for truncation."""
+        amounts, ending = np.unique(self.exact, return_counts=True)
+        floors = np.sort(self.truncation)
+        # A claim truncated at an amount is at risk there only if that is its own size.
+        own = self.exact[self.exact == self.truncation[~self.censored]]
+        entered = floors.searchsorted(amounts, side="left")
+        entered += np.bincount(amounts.searchsorted(own), minlength=amounts.size)
+        entered = np.where(amounts == floors[0], floors.searchsorted(amounts, "right"), entered)
+        above = np.cumprod(1 - ending / (entered - self.losses.searchsorted(amounts)))
+        return Survival(amounts, above, np.append(1.0, above[:-1]), float(floors[0]))
+
+
+def _for_each(
+    owner: str, name: str, points: ArrayLike | None, size: int, default: float
+) -> FloatArray:
+    """Return a truncation or censoring point for each claim."""
+    try:
+        array = checks.points(owner, name, default if points is None else points)
+    except ValueError as error:
+        none = "inf" if default > 0 else "0"
+        raise ValueError(f"{error}; write {none} for a claim that has none") from None
+    if array.shape not in ((), (size,)):
+        raise ValueError(
+            f"{owner}: {name} must be one number, or one for each of the {size:,} losses, "
+            f"got shape {array.shape}"
+        )
+    return np.broadcast_to(array, size)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Numbers of claims between edges. Claims under a first edge above 0 went unreported."""
+
+    edges: FloatArray
+    counts: FloatArray
+
+    @property
+    def size(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def floor(self) -> float:
+        return float(self.edges[0]) or -math.inf
+
+    def log_probabilities(self, severity: Severity) -> FloatArray:
+        """Return the log probability of each band, and last that of all that lies beyond."""
+        ends = np.concatenate([[self.floor], self.edges[1:], [np.inf]])
+        log_tails, heads = severity._log_sf(ends), severity._cdf(ends)
+        from_above = log_tails[:-1] + np.log(-np.expm1(np.diff(log_tails)))
+        logs = np.where(heads[1:] < 0.5, np.log(np.diff(heads)), from_above)
+        possible = (log_tails[:-1] > -np.inf) & (log_tails[0] >= _LOG_RAREST)
+        return np.where(possible, logs, -np.inf) - log_tails[0]
+
+    def mean_loglik(self, severity: Severity) -> float:
+        filled = np.flatnonzero(self.counts)
+        return float(self.log_probabilities(severity)[filled] @ self.counts[filled]) / self.size
+
+    def typical(self, least: float) -> Claims:
+        """Return claims spread over the bands, from which to take a first guess."""
+        edges = np.where(self.edges < np.inf, self.edges, 2 * self.edges[-2])
+        edges = np.maximum(edges, least)
+        running = np.append(0.0, self.counts.cumsum()) / self.size
+        losses = np.interp((np.arange(_SKETCH_SIZE) + 0.5) / _SKETCH_SIZE, running, edges)
+        return Claims(losses, np.zeros(losses.size, bool), np.full(losses.size, self.floor))
+
+    @property
+    def survival(self) -> Survival:
+        above, inner = sums_from_right(self.counts)[1:] / self.size, self.edges[1:] < np.inf
+        return Survival(self.edges[1:][inner], above[inner], above[inner], self.floor)

@@ -1,0 +1,127 @@
+"""Fitting severities to claims, one by one or in bands."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fftagg.fitting.claims import Bands, Claims
+from fftagg.fitting.fit import GroupedFit, SeverityFit
+from fftagg.fitting.likelihood import Estimate, look_up, maximise
+from fftagg.fitting.severity_charts import FAMILIES
+from fftagg.severities import Severity, SingleParameterPareto
+from fftagg.severities.piecewise_linear import grouped_data
+
+
+def fit_severity(
+    family: type[Severity],
+    losses: ArrayLike,
+    truncated_at: ArrayLike | None = None,
+    censored_at: ArrayLike | None = None,
+) -> SeverityFit:
+    """Fit a severity by maximum likelihood.
+
+    Parameters
+    ----------
+    family : class
+        Exponential, Gamma, Lognormal, Weibull, InverseGaussian, Pareto, SingleParameterPareto,
+        GeneralizedPareto, Burr, LogGamma or Normal.
+    losses : array_like
+        Ground-up losses: add the deductible back to a payment.
+    truncated_at : float or array_like, optional
+        The point below which a loss would not have been reported; one for all, or one for each.
+    censored_at : float or array_like, optional
+        A loss of this size or more is known only to have reached it. One for all, or one for
+        each, with inf for none.
+
+    Returns
+    -------
+    SeverityFit
+        Its distribution is that of all losses, reported or not.
+
+    Warns
+    -----
+    FitWarning
+        If the likelihood has no maximum inside the range of the parameters.
+    """
+    owner = "fit_severity"
+    look_up(owner, family, FAMILIES)
+    fit = fit_claims(owner, family, Claims.checked(owner, losses, truncated_at, censored_at))
+    fit._warn_if_doubtful(owner)
+    return fit
+
+
+def fit_grouped(family: type[Severity], *, edges: ArrayLike, counts: ArrayLike) -> GroupedFit:
+    """Fit a severity by maximum likelihood to numbers of claims in bands.
+
+    Parameters
+    ----------
+    family : class
+        As for `fit_severity`.
+    edges : array_like
+        The increasing ends of the bands; the last may be inf. A first edge above 0 is a
+        truncation point. A finite last edge means that no claim was larger.
+    counts : array_like
+        The number of claims in each band, so one fewer than the edges.
+    """
+    owner = "fit_grouped"
+    recipe = look_up(owner, family, FAMILIES)
+    bands = Bands(*(np.array(part) for part in grouped_data(owner, edges, counts)))
+    if (filled := np.count_nonzero(bands.counts)) <= recipe.size:
+        raise ValueError(
+            f"{owner}: too few data: {family.__name__} needs claims in at least "
+            f"{recipe.size + 1} bands, got {filled}"
+        )
+    if family is SingleParameterPareto and bands.floor < 0:
+        raise ValueError(
+            f"{owner}: SingleParameterPareto needs a first edge above 0, its threshold"
+        )
+    if bands.edges[1:][bands.counts > 0][0] <= recipe.least:
+        raise ValueError(f"{owner}: {family.__name__} has no claims of {recipe.least:g} or less")
+    chart = recipe.chart(bands.typical(recipe.least))
+    estimate = maximise(owner, chart, bands.mean_loglik, bands.size)
+    estimate = _with_threshold_known(estimate, known=True)
+    with np.errstate(all="ignore"):
+        expected = bands.size * np.exp(bands.log_probabilities(estimate.distribution))
+        loglik = bands.size * bands.mean_loglik(estimate.distribution)
+    fit = GroupedFit(
+        *estimate, loglik, bands.size, bands.counts, expected[:-1], expected, bands.survival
+    )
+    fit._warn_if_doubtful(owner)
+    return fit
+
+
+def fit_claims(owner: str, family: type[Severity], claims: Claims) -> SeverityFit:
+    """Fit a family to checked claims, with no warning."""
+    recipe, exact = look_up(owner, family, FAMILIES), claims.exact
+    if (outside := np.count_nonzero(claims.losses < recipe.least)) > 0:
+        bound = "0 or more" if recipe.least == 0 else f"above {round(recipe.least)}"
+        raise ValueError(
+            f"{owner}: {family.__name__} needs losses that are {bound}, but {outside:,} of them "
+            f"are not, and the least is {claims.losses[0]:g}"
+        )
+    distinct = np.count_nonzero(np.diff(exact)) + min(exact.size, 1)
+    if exact.size <= recipe.size or distinct < max(recipe.size, 2):
+        raise ValueError(
+            f"{owner}: too few data: {family.__name__} needs at least {recipe.size + 1} uncensored "
+            f"losses of {max(recipe.size, 2)} different sizes, got {exact.size:,} of {distinct}"
+        )
+    if (claims.losses == claims.truncation).all():
+        raise ValueError(f"{owner}: every loss equals its truncation point, which tells nothing")
+    sketch = claims.sketch()
+    rough = sketch.mean_loglik if sketch else None
+    estimate = maximise(owner, recipe.chart(claims), claims.mean_loglik, claims.size, rough)
+    estimate = _with_threshold_known(estimate, known=claims.truncation.min() > 0)
+    with np.errstate(all="ignore"):
+        loglik = claims.size * claims.mean_loglik(estimate.distribution)
+    return SeverityFit(*estimate, loglik, claims.size, claims.survival)
+
+
+def _with_threshold_known(estimate: Estimate, known: bool) -> Estimate:
+    """Leave out a threshold that the truncation gives. The least loss has no standard error."""
+    parameters, errors = dict(estimate.parameters), dict(estimate.standard_errors)
+    if "threshold" in parameters:
+        errors["threshold"] = math.nan
+        if known:
+            del parameters["threshold"], errors["threshold"]
+    return estimate._replace(parameters=parameters, standard_errors=errors)

@@ -1,0 +1,107 @@
+"""Figures that judge a fit against its data."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fftagg.numerics.arrays import FloatArray, IntArray
+from fftagg.plots.style import COLOURS, GREY, label, money_ticks, panels
+from fftagg.severities import Severity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from fftagg.fitting.claims import Survival
+
+#: About this many claims are drawn from each end of the data; more would only overlap.
+_MOST_POINTS = 400
+#: A log axis starts this far below the least share in the data.
+_MARGIN = 4.0
+
+
+def plot_severities(data: "Survival", curves: Mapping[str, Severity], ax: Any) -> "Figure":
+    """Draw the log-survival and the Q-Q plot of fitted severities."""
+    figure, axes = panels(ax, 2)
+    rows = _spread_rows(data.amounts.size)
+    # The middle of each step is a plotting position that never reaches 0 or 1.
+    amounts, shares = data.amounts[rows], (data.above[rows] + data.reaching[rows]) / 2
+    amounts, shares = amounts[shares > 0], shares[shares > 0]
+    scale = "log" if amounts[0] > 0 and amounts[-1] > 10 * amounts[0] else "linear"
+    for panel, draw in zip(axes, (_log_survival, _quantiles), strict=False):
+        panel.set_xscale(scale)
+        draw(panel, data, amounts, shares, curves)
+        money_ticks(panel.xaxis)
+        panel.legend(frameon=False)
+    return figure
+
+
+def _spread_rows(size: int) -> IntArray:
+    """Return rows that are sparse in the middle, and complete at both ends."""
+    ranks = np.geomspace(1, size, _MOST_POINTS).round().astype(np.int64)
+    return np.union1d(ranks - 1, size - ranks)
+
+
+def _log_survival(
+    ax: "Axes",
+    data: "Survival",
+    amounts: FloatArray,
+    shares: FloatArray,
+    curves: Mapping[str, Severity],
+) -> None:
+    ax.plot(amounts, shares, "o", color=GREY, markersize=3, label="Data")
+    spaced = np.geomspace if ax.get_xscale() == "log" else np.linspace
+    x = spaced(amounts[0], amounts[-1], _MOST_POINTS)
+    for (name, severity), colour in zip(curves.items(), COLOURS, strict=False):
+        ax.plot(x, data.modelled(severity, x), color=colour, label=name)
+    ax.set(yscale="log", ylim=(shares[-1] / _MARGIN, 1.2))
+    label(ax, "Claim", "Share of claims that are larger", "Survival")
+
+
+def _quantiles(
+    ax: "Axes",
+    data: "Survival",
+    amounts: FloatArray,
+    shares: FloatArray,
+    curves: Mapping[str, Severity],
+) -> None:
+    ax.set_yscale(ax.get_xscale())
+    ax.plot(amounts[[0, -1]], amounts[[0, -1]], color=GREY, linewidth=1)
+    for (name, severity), colour in zip(curves.items(), COLOURS, strict=False):
+        with np.errstate(all="ignore"):
+            fitted = severity._isf(shares * severity.sf(data.floor))
+        ax.plot(amounts, fitted, "o", color=colour, markersize=3, label=name)
+    money_ticks(ax.yaxis)
+    label(ax, "Observed claim", "Fitted quantile", "Q-Q")
+
+
+def plot_count(observed: FloatArray, fitted: FloatArray, ax: Any) -> "Figure":
+    """Draw observed and fitted frequencies, and their (a, b) ratios."""
+    from matplotlib.ticker import MaxNLocator
+
+    figure, axes = panels(ax, 2)
+    seen = np.flatnonzero(observed)
+    k = np.arange(seen[0], seen[-1] + 1)
+    axes[0].plot(seen, observed[seen], "o", color=GREY, label="Data")
+    axes[0].plot(k, fitted[k], color=COLOURS[0], label="Fit")
+    if observed.max() > 100 * observed[seen].min():
+        axes[0].set(yscale="log", ylim=(observed[seen].min() / _MARGIN, None))
+    label(axes[0], "Claims, $k$", "Frequency, $n_k$", "Frequencies")
+    for panel in axes[1:]:
+        pairs, k = seen[1:][np.diff(seen) == 1], k[1:][fitted[k[:-1]] > 0]
+        ratios = pairs * observed[pairs] / observed[pairs - 1]
+        # Both frequencies are about Poisson, so their relative variances add.
+        errors = ratios * np.sqrt(1 / observed[pairs] + 1 / observed[pairs - 1])
+        panel.errorbar(pairs, ratios, errors, fmt="o", color=GREY, label="Data, 1 standard error")
+        panel.plot(k, k * fitted[k] / fitted[k - 1], color=COLOURS[0], label="Fit")
+        label(
+            panel,
+            "Claims, $k$",
+            "$k \\, n_k / n_{k-1}$",
+            "Ratios: a line $ak + b$ in the (a, b) class",
+        )
+    for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        panel.legend(frameon=False)
+    return figure
