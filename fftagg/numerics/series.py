@@ -35,6 +35,12 @@ def trimmed(series: Array) -> Array:
     return series[: kept[-1] + 1 if kept.size else 1]
 
 
+def flushed(values: Array) -> Array:
+    """Set to zero, in place, the values that are about to underflow."""
+    values[np.abs(values) < _TINY] = 0.0
+    return values
+
+
 def toeplitz(series: Array, width: int) -> Array:
     """Return the lower triangular matrix that multiplies by the series."""
     diagonals = np.concatenate([np.zeros(width - 1), padded(series, width)])
@@ -156,8 +162,7 @@ def panjer(
                 np.multiply(plain_block, x, out=matrix)
                 matrix += biased_block
             matrix[diagonal, diagonal] = x
-            block = dtrsv(matrix, known, lower=1)
-            block[np.abs(block) < _TINY] = 0.0
+            block = flushed(dtrsv(matrix, known, lower=1))
             tame = np.abs(block) < _HUGE
             count = min(BLOCK if tame.all() else int(tame.argmin()) + 1, size - done)
             new = slice(done, done + count)
@@ -168,6 +173,6 @@ def panjer(
                 shift, live = math.frexp(block[count - 1])[1], slice(max(done - reach, 0), done)
                 for values in (held[live], moments[live]):
                     values *= 2.0**-shift
-                    values[np.abs(values) < _TINY] = 0.0
+                    flushed(values)
                 shifted += shift
     return result

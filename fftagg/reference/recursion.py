@@ -1,0 +1,90 @@
+"""The methods that work on a lattice: recursion, and direct convolution."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fftagg.models import Model
+from fftagg.numerics import checks
+from fftagg.reference.lattice_totals import DirectTotals
+from fftagg.reference.lattice_work import table_sizes
+from fftagg.reference.recursion_rules import RecursiveTotals
+from fftagg.results import Method
+from fftagg.results.form import Form
+from fftagg.results.lattice import Compute, LatticeForm
+from fftagg.results.lattice_claims import lattice_span
+from fftagg.results.lattice_table import Masses
+from fftagg.results.mixed import MixedForm
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LatticeMethod(Method):
+    span: float | None = None
+    size: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.span is not None:
+            checks.fields(self, span=checks.positive)
+        if self.size is not None:
+            checks.fields(self, size=partial(checks.integer, least=1))
+
+    def _form(self, model: Model, compute: Compute, direct: bool) -> Form:
+        owner, unmixed = type(self).__name__, model._unmixed()
+        span = lattice_span(owner, unmixed, self.span)
+        unmixed._log_transform(lambda _: np.zeros(1))  # Refuses mixing on an inner portfolio.
+        form = LatticeForm(
+            unmixed, span, compute, table_sizes(owner, unmixed, span, self.size, direct)
+        )
+        return MixedForm(form, model._mixing) if model._mixing else form
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recursion(_LatticeMethod):
+    """Panjer's recursion, or whichever other suits the count, on the lattice 0, span, 2 span, ...
+
+    Parameters
+    ----------
+    span : float, optional
+        The distance between nodes. Claims off the lattice are moved onto it by the
+        mean-preserving rule, and the errors include the effect. Lattice claims need no span.
+    size : int, optional
+        The number of nodes. By default the result extends itself as far as it is asked.
+    triangle : bool
+        If true, the generalized Poisson and the rest of the (a+b,b) class go by their classical
+        h1 + h2/n recursion, whose work grows with the cube of the size.
+    """
+
+    triangle: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("Recursion", "triangle", self.triangle, bool | np.bool_, "True or False")
+
+    def _solve(self, model: Model) -> Form:
+        return self._form(model, self._masses, direct=False)
+
+    def _masses(self, model: Model, span: float, size: int) -> Masses:
+        totals = RecursiveTotals(span, size, triangle=self.triangle)
+        return Masses(totals.total(model), totals.error)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Convolution(_LatticeMethod):
+    """The definition itself: the sum of P(N = n) times the n-fold convolution of the claims.
+
+    Parameters
+    ----------
+    span : float, optional
+        The distance between nodes. Claims off the lattice are moved onto it by the
+        mean-preserving rule, and the errors include the effect. Lattice claims need no span.
+    size : int, optional
+        The number of nodes. By default the result extends itself as far as it is asked.
+    """
+
+    def _solve(self, model: Model) -> Form:
+        return self._form(model, self._masses, direct=True)
+
+    def _masses(self, model: Model, span: float, size: int) -> Masses:
+        totals = DirectTotals(span, size)
+        return Masses(totals.total(model), totals.error)
