@@ -9,7 +9,7 @@ from fftagg.files.grid import cell_at, filled, key, quoted, text_of, words
 from fftagg.files.header import SAMPLE_ROWS, is_number, is_reference
 from fftagg.files.numbers import CURRENCY
 from fftagg.files.table import FilePath, Table, open_table
-from fftagg.files.totals import STEMS, names_a_total, without_totals
+from fftagg.files.totals import labelled_rows, without_totals
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray, IntArray
 
@@ -83,10 +83,11 @@ def read_losses(table: Table, column: int) -> tuple[FloatArray, IntArray]:
     _report_losses_above(table, column)
     missing = np.isnan(losses.values)
     keep = table.body(missing)
-    suspects = table.grid.rows_with(STEMS) - table.first
-    labelled = np.array([i for i in suspects[suspects >= 0] if _is_labelled(table, i)], np.int64)
-    keep = without_totals(table, keep, losses.values, labelled)
+    labelled = labelled_rows(table)
     captions = labelled[keep[labelled] & missing[labelled]]
+    # In a file of one column, the label stands above its total.
+    below = captions + 1 if len(table.columns) == 1 else captions
+    keep = without_totals(table, keep, losses.values, np.union1d(labelled, below))
     table.report(captions, "left out as the label of a total")
     keep[captions] = False
     bad = keep & (losses.has_text() | (losses.values < 0) | np.isinf(losses.values))
@@ -110,6 +111,8 @@ def loss_column(table: Table, name: str | None) -> int:
     sure = [i for i in named if _names_losses(table.columns[i])]
     rivals = (*_LOSS_WORDS, *_RIVAL_WORDS)
     likely = [i for i in amounts if any(word in key(table.columns[i]) for word in rivals)]
+    # Beside an amount, "claim" is a claim's number and "claims" their count.
+    likely = [i for i in likely if key(table.columns[i]) not in ("claim", "claims")]
     if len(likely) == 1 and likely[0] in sure:
         return likely[0]
     if len(sure) == 1 and not likely:
@@ -147,25 +150,21 @@ def _names_losses(title: str) -> bool:
     )
 
 
-def _is_labelled(table: Table, position: int) -> bool:
-    return any(names_a_total(text_of(cell)) for cell in table.cells(position))
-
-
 def _report_losses_above(table: Table, column: int) -> None:
     """Warn if what was taken for a title or a header could be a row of the table."""
-    if table.header_row is None:
-        above = [i for i in range(table.first) if filled(table.grid.head[i])]
-        suspects = [i for i in above if len(filled(table.grid.head[i])) == len(table.columns)]
-    else:
-        suspects = [
-            i
-            for i, row in enumerate(table.grid.head[: table.header_row])
-            if is_number(cell_at(row, column))
-            and len(filled(row)) >= len(filled(table.columns))
-            and not text_of(row[0]).endswith(":")
-        ]
+    head, header = table.grid.head, table.header_row
+    width = len(filled(table.columns))
+
+    def could_be_row(i: int) -> bool:
+        if len(filled(head[i])) < width or text_of(head[i][0]).endswith(":"):
+            return False
+        # Of two full rows of text, the lower may be a claim with a word for its amount.
+        doubtful = header is None or (i == header - 1 and not table.known_names)
+        return doubtful or is_number(cell_at(head[i], column))
+
+    suspects = list(filter(could_be_row, range(table.first if header is None else header)))
     if suspects:
-        shown = quoted(" ".join(map(text_of, filled(table.grid.head[suspects[0]]))))
+        shown = quoted(" ".join(map(text_of, filled(head[suspects[0]]))))
         warn(
             f"{table.name}, row {suspects[0] + 1}: {shown} was left out, with all else above row "
             f"{table.first + 1}, where the losses begin",

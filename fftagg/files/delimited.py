@@ -88,13 +88,15 @@ class DelimitedText(Grid):
         self._refuse_too_many(self.size - first)
         if decimal is None and not self._marks_may_differ(first):
             decimal = "."
-        width = max(int(self._widths[first:].max()), *figures, *labels) + 1
+        width = max(int(self._widths[first:].max()), *figures, *labels, 0) + 1
         numbered = (self._separator.join(map(str, range(width))) + "\n").encode()
         size = self.size - first
         values = {column: np.full(size, np.nan) for column in figures}
         texts = {column: _TextColumn(size) for column in (*figures, *labels)}
         types = {str(column): "category" for column in labels}
         types |= {str(column): "object" for column in figures if decimal is None}
+        # Skipping spaces slows pandas by a third, and matters only before a quotation mark.
+        spaced_quotes = b'"' in self._data and b' "' in self._data
         for start in range(first, self.size, _CHUNK_ROWS):
             stop = min(start + _CHUNK_ROWS, self.size)
             chunk = pd.read_csv(
@@ -106,7 +108,7 @@ class DelimitedText(Grid):
                 na_values={str(column): ["", *empty] for column, empty in figures.items()},
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=spaced_quotes,
                 index_col=False,
                 low_memory=False,
             )
@@ -140,7 +142,7 @@ class DelimitedText(Grid):
                     f"{width}: {quoted(self._text(row).strip())}. Put quotation marks around a "
                     f"cell that holds {self._separator!r}, or pass delimiter= (--delimiter)"
                 )
-        if b'"' in self._data and self._count_lines() > self.size:
+        if width > 2 and b'"' in self._data and self._count_lines() > self.size:
             self._report_swallowed_rows(header.first, width)
 
     def _report_swallowed_rows(self, first: int, width: int) -> None:
@@ -215,12 +217,17 @@ def _find_delimiter(sample: str, names: Collection[str], decimal: str | None) ->
         if header is None:
             continue
         top = head[header.first if header.row is None else header.row]
-        body = [row for row in head[header.first :] if filled(row)][:SAMPLE_ROWS]
+        rest = head[header.first :]
+        body = [row for row in rest if filled(row)][:SAMPLE_ROWS]
         split = sum(len(row) > 1 for row in body) / len(body) if body else 1.0
         if len(top) > 1 and (split > 0.5 or header.known):
             merits[delimiter] = (header.known, round(split), header.row is not None)
+        elif any(len(row) > 1 for row in rest) and not any(filled(row[1:]) for row in rest):
+            # One column, with empty ones after it.
+            merits[delimiter] = (0, 0.5, False)
     best = max(merits, key=merits.__getitem__)
-    return _ONE_COLUMN if best == "," and _commas_are_in_numbers(sample, names, decimal) else best
+    doubtful = best == "," and merits[best][0] < 2
+    return _ONE_COLUMN if doubtful and _commas_are_in_numbers(sample, names, decimal) else best
 
 
 def _commas_are_in_numbers(sample: str, names: Collection[str], decimal: str | None) -> bool:
@@ -231,7 +238,7 @@ def _commas_are_in_numbers(sample: str, names: Collection[str], decimal: str | N
         return False
     lines = [str(row[0]) for row in head[header.first :] if filled(row)]
     numbers = list(filter(is_number, lines))
-    if len(numbers) <= len(lines) / 2:
+    if len(numbers) <= len(lines) / 2 or not any(re.search(",[0-9]", n) for n in numbers):
         return False
     # Two columns give every line one comma.
     uneven = len({line.count(",") for line in numbers}) > 1

@@ -99,7 +99,7 @@ def filled(row: Row) -> list[Cell]:
 
 def words(cell: Cell) -> list[str]:
     """Return the words of a name in lower case, however they are joined."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID)", " ", text_of(cell))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text_of(cell))
     return re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", spaced).casefold())
 
 

@@ -61,15 +61,19 @@ def find_header(head: Sequence[Row], names: Collection[str]) -> Header | None:
     `names` are the keys of the columns that the reader hopes to find.
     """
     rows = [i for i, row in enumerate(head) if filled(row)][: 2 * SAMPLE_ROWS]
-    known = {i: len({key(cell) for cell in filled(head[i])}.intersection(names)) for i in rows}
     if not rows:
         return None
+    known = {}
+    for i in rows:
+        known[i] = len({key(cell) for cell in filled(head[i])}.intersection(names))
+        if known[i] >= _SURE_NAMES:
+            return Header(i, i + 1, known[i])
     best = max(rows, key=known.__getitem__)
-    if known[best] >= _SURE_NAMES:
-        return Header(best, best + 1, known[best])
 
     def is_data(i: int) -> bool:
-        return any(is_number(cell) and key(cell) not in names for cell in filled(head[i]))
+        numbers = list(filter(is_number, filled(head[i])))
+        # The column that is wanted may be named for a year.
+        return bool(numbers) and not any(key(cell) in names for cell in numbers)
 
     data = [i for i in rows if is_data(i)]
     if not data:

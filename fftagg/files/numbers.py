@@ -33,6 +33,8 @@ _DRESSED = re.compile(
 )
 #: What may stand before and after the digits, and the sign that it gives.
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
+#: As in "EUR 000", this is a unit and not a zero.
+_THOUSANDS = "000"
 #: No number is this long, and the patterns need not try to match one that is.
 _LONGEST = 100
 
@@ -59,11 +61,11 @@ class Number(NamedTuple):
 
 def parse_number(text: str, decimal: str) -> Number | None:
     """Return the finite number that `text` spells with this decimal mark, if it spells one."""
-    if _BARE[decimal].fullmatch(text):
+    if _BARE[decimal].fullmatch(text) and text != _THOUSANDS:
         return Number(float(text.replace(",", ".")))
     text = text.translate(_TO_ASCII).strip().lower()
     dressed = _DRESSED.fullmatch(text) if len(text) <= _LONGEST else None
-    if not dressed or (dressed["prefix"] and dressed["suffix"]):
+    if not dressed or (dressed["prefix"] and dressed["suffix"]) or dressed["digits"] == _THOUSANDS:
         return None
     opening = (dressed["before"] + dressed["between"]).replace(" ", "")
     closing = (dressed["close"] + dressed["after"]).replace(" ", "")

@@ -75,6 +75,7 @@ class Table:
         self.name = grid.name
         self.header_row = header.row
         self.first = header.first
+        self.known_names = header.known
         self.decimal = decimal
         self._why_decimal = "decimal= (--decimal) says so"
         self.sample = [row for row in grid.head[self.first :] if filled(row)]
@@ -159,6 +160,7 @@ class Table:
                 left_out.setdefault("a row of units", []).append(i)
             elif _is_note(cells, below_table=i > end, after_gap=not keep[i - 1]):
                 left_out.setdefault("a note", []).append(i)
+                keep[i] = False
         for kind, positions in left_out.items():
             keep[positions] = False
             shown = quoted(" ".join(map(text_of, filled(self.cells(positions[0])))))
@@ -183,14 +185,14 @@ class Table:
             return
         for position, column, text in _distinct_cells(raw):
             values = set(readings(text).values())
-            # Programs that put commas between cells write a decimal point.
-            if len(values) > 1 and not (self.grid.delimiter == "," and "." in text):
+            # Programs that put commas between cells write a decimal point, and $1,200 has no cents.
+            has_point = self.grid.delimiter == "," if "." in text else text.startswith(("$", "£"))
+            if len(values) > 1 and not has_point:
                 low, high = sorted(values, key=abs)
                 raise InputError(
                     f"{self.place(position, column)}: {quoted(text)} could be {low:g} or "
                     f"{high:g}, and no other cell tells; {_DECIMAL_OPTION}"
                 )
-        self.decimal = "."
 
     def _other_numbers(self, used: Collection[int]) -> Iterator[tuple[int, int, Cell]]:
         """Yield the first cells of the other columns that hold amounts."""
@@ -322,7 +324,10 @@ def _is_note(cells: list[Cell], below_table: bool, after_gap: bool) -> bool:
     if re.match(r"#[ #]|```|//", text):
         return True
     prose = len(text.split()) > 2 or ":" in text or text.startswith("*")
-    return below_table and len(cells) == 1 and not is_number(text) and (prose or after_gap)
+    if not below_table or any(map(is_number, cells)):
+        return False
+    # A comma in a sentence splits it into cells.
+    return (prose or after_gap) if len(cells) == 1 else (prose and after_gap)
 
 
 def _other(mark: str) -> set[str]:
