@@ -7,9 +7,9 @@ import numpy as np
 from fftagg.fourier.transforms import rfft
 from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
 
-#: One turn of the buffer damps by exp(-TILT), or 7e-13. Undoing it magnifies rounding, so only
-#: the first 1 / PADDING of the buffer is read, where that costs at most exp(7).
-TILT = 28.0
+#: One turn of the buffer damps by exp(-TILT), or 1e-13. Undoing it magnifies rounding, so only
+#: the first 1 / PADDING of the buffer is read, where that costs at most three digits.
+TILT = 30.0
 PADDING = 4
 
 

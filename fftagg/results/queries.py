@@ -14,6 +14,10 @@ from fftagg.results.form import Estimate, Form
 
 #: Premiums are held to `tol` of their value up to this quantile, and to the same money beyond it.
 _FAR_LEVEL = np.array([0.999])
+#: A premium that is nil to within its error is held to `tol` of this share of the retention.
+_NIL_SHARE = 1e-5
+#: A small variance is held to `tol` of this share of the total's own.
+_VARIANCE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -117,13 +121,20 @@ class Queries:
 
     def checked_stop_loss(self, low: FloatArray, high: FloatArray) -> FloatArray:
         premium = self._plain.layer_moment(low, high, 1)
-        return self._held("stop_loss", low, premium, floor=lambda: self._far_layer(low, high, 1))
+
+        def floor() -> FloatArray:
+            return np.maximum(self._far_layer(low, high, 1), _nil_scale(premium, low, 1))
+
+        return self._held("stop_loss", low, premium, floor=floor)
 
     def checked_variance(self, low: FloatArray, high: FloatArray) -> FloatArray:
         def floor() -> FloatArray:
-            # A variance is a difference of squares, so it is held to the larger of them.
-            square = self.layer_moment(low, high, 2).value
-            return np.maximum(square, self._far_layer(low, high, 2))
+            # A variance is a difference of squares, so it is held to the larger of them, or more.
+            square = self.layer_moment(low, high, 2)
+            far = np.maximum(self._far_layer(low, high, 2), _nil_scale(square, low, 2))
+            whole = self.form.var()
+            near = np.minimum(whole, (high - low) ** 2) * _VARIANCE_SHARE if whole < np.inf else 0.0
+            return np.fmax(np.maximum(square.value, far), near)
 
         return self._held(
             "stop_loss_variance", low, self._plain.layer_variance(low, high), floor=floor
@@ -215,3 +226,7 @@ class Queries:
                     f"{self.form.advice}"
                 )
         return value
+
+
+def _nil_scale(moment: Estimate, retention: FloatArray, order: int) -> FloatArray:
+    return np.where(moment.value <= moment.error, _NIL_SHARE * np.abs(retention) ** order, 0.0)

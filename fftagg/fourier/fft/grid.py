@@ -15,16 +15,16 @@ from scipy import special
 
 from fftagg.errors import LimitError
 from fftagg.fourier.fft import spline
-from fftagg.fourier.fft.spectrum import Spectrum, spectrum
+from fftagg.fourier.fft.spectrum import Spectrum, by_parts, spectrum
 from fftagg.fourier.transforms import rfft
 from fftagg.numerics.arrays import ComplexArray, FloatArray, IntArray, sums_from_right
 from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.quadrature import gauss_legendre, panel_rule
 from fftagg.severities import Severity
 
-#: Inside a mesh panel this many cells wide, four nodes integrate a cell to 1e-12.
+#: Inside a mesh panel this many cells wide, six nodes integrate a cell to 1e-12 at any frequency.
 _SMOOTH_CELLS = 8
-_OFFSETS, _WEIGHTS = gauss_legendre(4)
+_OFFSETS, _WEIGHTS = gauss_legendre(6)
 _CELL_RULE = spline.powers(_OFFSETS, _WEIGHTS).T @ spline.PIECES
 #: An atom further out than this, in units of the tilt, weighs exp(-50) and is left there.
 _TILT_REACH = 50.0
@@ -68,17 +68,18 @@ class Grid:
         """Return the sum of mass * (exp(-s (value - origin)) - 1), for values above the origin."""
         positions = np.minimum((atoms.values - origin) / self.span, _TILT_REACH / self.tilt)
         masses = atoms.masses * np.exp(-self.tilt * positions)
-        nodes = np.zeros(self.size)
+        # Atoms are subtracted from one another, so half cells keep their aliasing out of sight.
+        nodes = np.zeros(2 * self.size)
         for start in range(0, atoms.size, spline.CHUNK):
             part = slice(start, start + spline.CHUNK)
-            whole = positions[part].astype(np.int64)
-            cells, moments = spline.cell_moments(whole, positions[part] - whole, masses[part])
+            offsets, whole = np.modf(2 * positions[part])
+            cells, moments = spline.cell_moments(whole.astype(np.int64), offsets, masses[part])
             # The -1 is a mass at zero. In the first cell it cancels exactly, so it is left out.
             moments[cells == 0, 0] = 0.0
-            nodes += spline.scatter(cells, moments @ spline.PIECES, self.size)
+            nodes += spline.scatter(cells, moments @ spline.PIECES, nodes.size)
             nodes[: spline.ORDER] -= moments[:, 0].sum() * spline.PIECES[0]
-        by_parts = self.spectrum.step * self.spectrum.unspread * rfft(sums_from_right(nodes)[1:])
-        return by_parts + float(atoms.masses @ np.expm1(-self.tilt * positions))
+        turning = by_parts(self.size) * rfft(sums_from_right(nodes)[1:])[: self.size // 2 + 1]
+        return turning + float(atoms.masses @ np.expm1(-self.tilt * positions))
 
     def _of_continuous(self, severity: Severity) -> ComplexArray:
         edges = self._edges(severity)

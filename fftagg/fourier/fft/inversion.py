@@ -29,8 +29,8 @@ class Inversion:
         logs = problem.log_transform(grid)
         if first:
             logs = logs + grid.s * first
-        # Past the cut-off a spline's aliasing can lift the modulus above its true bound.
-        np.fmin(logs.real, logs[0].real, out=logs.real)
+        # Past the cut-off a spline's aliasing can lift the modulus far above its true bound.
+        np.fmin(logs.real, logs[0].real + 1, out=logs.real)
         change = special.expm1(np.where(logs.real > -700, logs, -700))
         rest, scale = -change, np.abs(change)
         moved = np.abs(change - math.expm1(problem.survey.log_zero))

@@ -11,7 +11,7 @@ from fftagg.fourier.fft.problem import RUNG_RATIO, Problem
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.fourier.fft.survey import LEFT_MASS
 from fftagg.fourier.fft.window import Window
-from fftagg.numerics.arrays import FloatArray, IntArray
+from fftagg.numerics.arrays import BoolArray, FloatArray, IntArray
 
 #: From a stage, its reading and the points' positions in the query: the blur that each may keep.
 Allowance: TypeAlias = Callable[[Stage, Reading, IntArray], FloatArray | float]
@@ -22,6 +22,8 @@ _SMALL_LATTICE = 2**16
 _LOG_ZERO_JAGGED = -30.0
 #: Windows are forgotten, oldest first, past these. Rebuilding one gives the same numbers.
 _MOST_RUNGS, _MOST_POINTS_HELD = 64, 2**24
+#: From this size on, refining stops if the last step left this share of the error.
+_COSTLY, _SLOW_GAIN = 2**17, 0.3
 #: Beyond these amounts a window's cells would leave the range of doubles.
 _SMALLEST, _LARGEST = 1e-285, 1e300
 
@@ -70,15 +72,30 @@ class Ladder:
                 self._refine(self._window(rung), x, index, order, allowance, table)
         return Reading(*table)
 
-    @staticmethod
     def _refine(
-        first: Stage, x: FloatArray, index: IntArray, order: int, allow: Allowance, into: FloatArray
+        self,
+        first: Stage,
+        x: FloatArray,
+        index: IntArray,
+        order: int,
+        allow: Allowance,
+        into: FloatArray,
     ) -> None:
         stage: Stage | None = first
         while stage is not None:
-            into[:, index] = reading = stage.read(x[index], order)
-            index = index[reading.blur > np.maximum(allow(stage, reading, index), reading.noise)]
+            reading = stage.read(x[index], order)
+            allowed = np.maximum(allow(stage, reading, index), reading.noise)
+            rough = reading.blur > allowed
+            if stage.size >= _COSTLY and stage is not first and order == 0:
+                rough &= ~self._stalled(reading.blur, into[1, index], allowed)
+            into[:, index] = reading
+            index = index[rough]
             stage = stage.finer() if index.size else None
+
+    def _stalled(self, blur: FloatArray, before: FloatArray, allowed: FloatArray) -> BoolArray:
+        """Whether the cdf meets `tol`, and countless tiny atoms leave no hope of much better."""
+        met = blur < self.problem.tol / 2 * self.problem.survey.claim_chance
+        return met & (blur > _SLOW_GAIN * before) & (blur * _SLOW_GAIN**2 > allowed)
 
     def _window(self, rung: int) -> Stage:
         window = self._windows.get(rung)

@@ -1,8 +1,10 @@
 """The FFT method and its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from fftagg.errors import LimitError, MethodError
+from fftagg.fourier.fft.executor import checked_executor, log_transform_on
 from fftagg.fourier.fft.form import LadderForm
 from fftagg.fourier.fft.problem import Problem
 from fftagg.fourier.fft.textbook import MOST_POINTS, textbook_form
@@ -26,6 +28,9 @@ class FFT(Method):
     tol : float, optional
         The absolute error allowed in the cdf, and the relative error allowed in quantiles, TVaRs
         and premiums. 1e-6 unless a lattice is set by hand.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Transforms the lines in batches. It is never pickled, and once it has closed the result
+        carries on in the process.
     span : float, optional
         Sets the textbook lattice by hand. Claims that are off it are moved onto it by the
         mean-preserving rule; `Severity.discretize` offers the other rules.
@@ -38,11 +43,19 @@ class FFT(Method):
     """
 
     tol: float | None = None
+    executor: Any = field(default=None, compare=False)
     span: float | None = None
     size: int | None = None
     tilt: float | None = None
 
     def __post_init__(self) -> None:
+        if self.executor is not None:
+            checks.fields(self, executor=checked_executor)
+            if self.span is not None or self.size is not None:
+                raise ValueError(
+                    "FFT: a lattice set by hand is transformed in the process; give either "
+                    "executor, or span and size"
+                )
         if self.span is not None:
             checks.fields(self, span=checks.positive)
         if self.size is not None:
@@ -63,8 +76,14 @@ class FFT(Method):
             )
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        settings = self.__getstate__()
+        given = [f"{name}={value!r}" for name, value in settings.items() if value is not None]
+        if self.executor is not None:
+            given.append(f"executor=<{type(self.executor).__name__}>")
         return f"FFT({', '.join(given)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"executor": None}
 
     def _solve(self, model: Model) -> Form:
         if model._support[0] < 0 or any(claim._support[0] < 0 for _, claim in model._parts()):
@@ -74,7 +93,7 @@ class FFT(Method):
         if self.tol is None:
             form = textbook_form(total, self.span, self.size, self.tilt or 0.0)
         else:
-            form = LadderForm(Problem(total, self.tol, total._log_transform))
+            form = LadderForm(Problem(total, self.tol, log_transform_on(self.executor, total)))
         return MixedForm(form, model._mixing) if model._mixing else form
 
 

@@ -13,7 +13,7 @@ class Reading(NamedTuple):
     blur: FloatArray
     #: The rest of the error: rounding, wrap-around and what coarser windows left.
     noise: FloatArray
-    #: At order 0, how fast the value falls, apart from atoms that are added back.
+    #: How fast the value falls, apart from atoms that are added back.
     density: FloatArray
 
 

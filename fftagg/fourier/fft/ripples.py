@@ -28,7 +28,7 @@ _COMB_TEETH = 8
 _CROWDING = 10.0
 #: A bound this far below the chance of a claim needs no sharpening.
 _NEGLIGIBLE = 1e-13
-_PROBE_SIZES = (2**12, 2**21)
+_PROBE_SIZES = (2**13, 2**19)
 
 
 class Ripples:
@@ -84,9 +84,11 @@ class Ripples:
 
     @cached_property
     def _teeth(self) -> tuple[float, float]:
-        """The width of the narrowest peak, and the span that all atoms share (0 for none)."""
+        """The least gap between teeth from narrow peaks, and the span that all atoms share (0 for none)."""
         severities = [severity for _, severity in self._model._parts()]
-        widths = np.concatenate([ends - starts for starts, ends in map(narrow_peaks, severities)])
+        starts, ends = np.concatenate([narrow_peaks(severity) for severity in severities], axis=1)
         values = np.concatenate([severity._atoms.positive().values for severity in severities])
         atom_span = (common_span(values) or 0.0) if values.size else math.inf
+        # Sums from one peak alone lie a whole claim apart.
+        widths = ends if ends.size == 1 and values.size == 0 else ends - starts
         return float(widths.min(initial=math.inf)), atom_span

@@ -4,6 +4,7 @@ A sharp cut-off would ring across the whole window. These filters have Gaussian 
 or a narrow peak disturbs only the `REACH` cells on either side of it.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,6 @@ import numpy as np
 from scipy import special
 
 from fftagg.fourier.fft import spline
-from fftagg.fourier.transforms import rfft
 from fftagg.numerics.arrays import ComplexArray, FloatArray
 
 #: The low-pass filter falls around a quarter turn, and is flat to 1e-13 at zero and a half turn.
@@ -31,8 +31,6 @@ class Spectrum(NamedTuple):
     """Factors at each frequency of a real transform."""
 
     frequencies: FloatArray
-    #: exp(-it) - 1.
-    step: ComplexArray
     #: Turns the transform of spread masses into that of the masses themselves.
     unspread: ComplexArray
     #: Turns a transform into that of the spline coefficients of the low-passed function.
@@ -45,17 +43,39 @@ def spectrum(size: int) -> Spectrum:
     return _cached(size) if size <= _LARGEST_CACHED else _build(size)
 
 
+def by_parts(size: int) -> ComplexArray:
+    """Return the factor from the tail sums of masses spread on half cells, to their transform."""
+    return (_cached_by_parts if size <= _LARGEST_CACHED else _build_by_parts)(size)
+
+
 def low_pass(frequencies: FloatArray) -> FloatArray:
-    return special.erfc((frequencies - _CUT_OFF) / _EDGE) / 2
+    # The mirrored edge keeps the filter smooth through zero, and so its kernel short.
+    near, mirrored = ((frequencies + side * _CUT_OFF) / _EDGE for side in (-1, 1))
+    return (special.erfc(near) - special.erfc(mirrored)) / (2 * math.erf(_CUT_OFF / _EDGE))
 
 
 def _build(size: int) -> Spectrum:
     t = 2 * np.pi / size * np.arange(size // 2 + 1)
-    unit_mass = np.zeros(size)
-    unit_mass[: spline.ORDER] = spline.PIECES[0]
-    unspread = 1 / rfft(unit_mass)
-    gauge = _GAUGE_FACTOR * np.exp(-np.minimum(((t - _GAUGE_CENTRE) / _GAUGE_WIDTH) ** 2, 200))
-    return Spectrum(t, special.expm1(-1j * t), unspread, low_pass(t) * unspread.conj(), gauge)
+    unspread = _unspread(t)
+    # The factor t^2 keeps out the low frequencies, which 1 / s makes huge on a fine grid.
+    gauge = (
+        _GAUGE_FACTOR
+        * (t / _GAUGE_CENTRE) ** 2
+        * np.exp(-np.minimum(((t - _GAUGE_CENTRE) / _GAUGE_WIDTH) ** 2, 200))
+    )
+    return Spectrum(t, unspread, low_pass(t) * unspread.conj(), gauge)
 
 
-_cached = lru_cache(16)(_build)
+def _build_by_parts(size: int) -> ComplexArray:
+    t = np.pi / size * np.arange(size // 2 + 1)
+    return special.expm1(-1j * t) * _unspread(t)
+
+
+def _unspread(t: FloatArray) -> ComplexArray:
+    """Return one over the transform of a spread unit mass, which is symmetric about node LEAD."""
+    cosines = 2 * spline.PIECES[0, spline.LEAD :]
+    cosines[0] /= 2
+    return np.exp(1j * spline.LEAD * t) / np.polynomial.chebyshev.chebval(np.cos(t), cosines)
+
+
+_cached, _cached_by_parts = lru_cache(16)(_build), lru_cache(16)(_build_by_parts)

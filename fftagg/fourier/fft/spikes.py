@@ -16,7 +16,7 @@ _NARROW = 2.0
 #: Panels with less of the mass than this may be rounding noise.
 _SLIGHT = 1e-11
 #: Shorter intervals can be probed to higher frequencies, but hold less of the mass.
-_PROBED_SHARES = (1.0, 0.9, 0.5, 0.2)
+_PROBED_SHARES = (1.0, 0.9, 0.5, 0.15)
 _PROBE_PADDING = 8
 _PROBE_TILT = 1e-30
 
@@ -34,7 +34,7 @@ def narrow_peaks(severity: Severity) -> tuple[FloatArray, FloatArray]:
         above[count + 1 : -count] - above[-count:],
     )
     narrow = masses * middles > _NARROW * around * (edges[1:] - edges[:-1])
-    narrow &= masses > _SLIGHT * above[0]
+    narrow &= (masses > _SLIGHT * above[0]) & (edges[:-1] > 0)
     if not narrow.any():
         return EMPTY, EMPTY
     turns = edges[np.flatnonzero(np.diff(narrow, prepend=False, append=False))]
@@ -83,7 +83,7 @@ class Damping:
         spread = float(atoms.masses @ (atoms.values - mean) ** 2)
         size = min(self.probe_size, 2 ** math.ceil(math.log2(atoms.size) + 9))
         grid = Grid(_PROBE_PADDING * (high - low) / size, size, _PROBE_TILT, 0)
-        gaps = atoms.total - np.abs(atoms.total + grid.of_atoms(atoms, low)[: size // 3])
+        gaps = atoms.total - np.abs(atoms.total + grid.of_atoms(atoms, low)[: size // 2])
         step = 2 * np.pi / (size * grid.span)
         # Between samples the gap can dip by this much, as its curvature is at most `spread`.
         gaps -= spread * step**2 / 8

@@ -29,6 +29,10 @@ _ZOOM = BLOCK
 _FINEST_CELL = 2e-12
 #: The share of its gauged error that a window keeps after a zoom, from the spline's aliasing.
 _RESIDUE = 2e-7
+#: Likewise the share of a listed atom's mass, for each continuous claim expected.
+_ATOM_RESIDUE = 5e-8
+#: Over one turn a second integral gains at most this many turns times its slope.
+_SECOND_GAIN = 10.0
 #: Places whose error is below this share of the tolerance are not zoomed in on.
 _SMOOTH_ENOUGH = 1e-4
 #: A cusp at an atom is read from its left once the cells are this small beside the amount.
@@ -86,7 +90,7 @@ class _SmoothStage(ABC):
         if order == 0:
             return Reading(value, blur, noise, density / span)
         unit = np.float64(span) ** order
-        return Reading(value * unit, blur * unit, noise * unit, density)
+        return Reading(value * unit, blur * unit, noise * unit, density * unit / span)
 
     @property
     def _floor(self) -> float:
@@ -101,12 +105,9 @@ class _SmoothStage(ABC):
         candidates = self._candidates()
         errors = blocks[candidates % blocks.size] * math.exp(self.inversion.tilt * top)
         rough = candidates[errors > self._floor]
-        served = rough[(rough + 2 >= top / RUNG_RATIO / BLOCK) & (rough - 2 <= top / BLOCK)]
         periods = np.outer(2 ** np.arange(3, 20), [4, 5, 6, 7]).ravel()
         for period in periods[periods * BLOCK * _ZOOM <= most_points].tolist():
-            if period < served.size:
-                continue
-            if (np.bincount(rough % period, minlength=period)[served % period] == 1).all():
+            if period >= rough.size and np.bincount(rough % period).max(initial=0) <= 1:
                 try:
                     return Zoom(self, rough, period * BLOCK * _ZOOM)
                 except LimitError:
@@ -127,8 +128,10 @@ class Window(_SmoothStage):
             first = self._on_nodes(x, 0) if order else Reading(value, blur, noise, density)
             blur = blur + self._ripples(x, first) * np.float64(self.span) ** order
         # The next turn of the circle adds the same function, further on and damped.
-        wrap = math.exp(-TILT) * (1, 5, 25)[order] * np.abs(value)
-        return Reading(value, blur, noise + wrap, density)
+        # Its value here is taken off; what it gains in one turn is bounded by its slope.
+        damping, turn = math.exp(-TILT), self.size * self.span
+        gain = (np.abs(value), turn * np.abs(density), _SECOND_GAIN * turn * np.abs(density))[order]
+        return Reading(value * (1 - damping), blur, noise + damping * gain, density)
 
     def _invert(self, cap: int) -> Inversion:
         grid = Grid(self.span, self.size, TILT / self.size, cap)
@@ -179,7 +182,7 @@ class Window(_SmoothStage):
         if exact <= _REFINEMENT * size:
             return LatticeWindow(self.problem, self.reach)
         if self.size >= _ZOOM_FROM and not self.problem.lattice and self._free_of_ripples():
-            zoom = self._zoom(min(2 * self.size, MOST_POINTS))
+            zoom = self._zoom(size)
             if zoom is not None:
                 return zoom
         return Window(self.problem, self.reach, size) if size > self.size else None
@@ -205,10 +208,8 @@ class Zoom(_SmoothStage):
         self._parent, self._rough = parent, rough
         span, tilt = self.span, parent.inversion.tilt / _ZOOM
         grid = ZoomGrid(span, size, tilt, math.ceil(self.reach / SERVED / span), _ZOOM)
-        t, _, unspread, smooth, _ = grid.spectrum
-        band = smooth - low_pass(_ZOOM * t) * unspread.conj()
-        # What is left of the band near zero is the filters' leakage, which 1 / s would magnify.
-        band[_ZOOM * t < 0.1] = 0
+        t = grid.spectrum.frequencies
+        band = (low_pass(t) - low_pass(_ZOOM * t)) * grid.spectrum.unspread.conj()
         self.inversion = Inversion(self.problem, grid, band)
 
     def rest(self, x: FloatArray, order: int) -> Reading:
@@ -216,10 +217,13 @@ class Zoom(_SmoothStage):
         span = self._parent.span
         block = ((x - self.problem.origin) / (span * BLOCK)).astype(np.int64)
         inside = np.isin(block, self._rough)
-        left = _RESIDUE * coarse.blur + 2 * self._floor * np.float64(span) ** order
+        atoms, reach = self.problem.atoms, REACH * span
+        nearby = atoms.above(x - reach) - atoms.above(x + reach)
+        continuous_claims = min(-self.problem.survey.log_atomic, 50.0)
+        left = 2 * self._floor + _ATOM_RESIDUE * continuous_claims * nearby
         if isinstance(self._parent, Window) and self._parent._ripple:
-            hidden = self._parent._ripples(x, self._parent._inverted(x, 0))
-            left = left + hidden * np.float64(span) ** order
+            left = left + self._parent._ripples(x, self._parent._inverted(x, 0))
+        left = left * np.float64(span) ** order + _RESIDUE * coarse.blur
         return Reading(
             coarse.value + np.where(inside, detail.value, 0.0),
             np.where(inside, detail.blur, 0.0),

@@ -1,0 +1,131 @@
+"""A model's log transform, computed in batches of lines on an executor or a Dask cluster."""
+
+import pickle
+import sys
+from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from typing import Any
+
+import numpy as np
+
+from fftagg.fourier.fft.survey import LogTransform
+from fftagg.models import Model, Portfolio
+from fftagg.models.base import ClaimTransform
+from fftagg.models.merging import Term, sum_of_terms
+from fftagg.numerics import checks
+from fftagg.numerics.arrays import Array
+from fftagg.numerics.progress import progress
+
+#: Enough batches to keep many workers busy, and few enough that their transforms fit in memory.
+_MOST_BATCHES = 32
+#: Dask warns of a task of more than 10 MB, so a batch travels in pieces of this many bytes.
+_PIECE = 2**22
+
+
+def checked_executor(owner: str, name: str, value: object) -> object:
+    kinds = "a concurrent.futures.Executor or a dask.distributed.Client"
+    return value if _is_client(value) else checks.instance(owner, name, value, Executor, kinds)
+
+
+def log_transform_on(executor: Any, model: Model) -> LogTransform:
+    """Return the model's `_log_transform`, as the executor (if any) will compute it."""
+    return model._log_transform if executor is None else _Batched(executor, model)
+
+
+def _is_client(value: object) -> bool:
+    # Whoever holds a client has imported its module.
+    return isinstance(value, getattr(sys.modules.get("distributed"), "Client", ()))
+
+
+class _Batched:
+    """Adds up the batches in a fixed order, so that the answer is the same wherever they ran."""
+
+    def __init__(self, executor: Any, model: Model) -> None:
+        self._executor, self._model = executor, model
+        self._sent: list[Any] | None = None
+        self._batches: list[Model | list[Term]] = [model]
+        if isinstance(model, Portfolio):
+            terms = model._terms
+            self._batches = [terms[k::_MOST_BATCHES] for k in range(min(len(terms), _MOST_BATCHES))]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_executor": None, "_sent": None}
+
+    def __call__(self, claim_transform: ClaimTransform) -> Array:
+        futures = self._submit(claim_transform)
+        total: Any = 0.0
+        try:
+            for batch in progress(self._batches, len(self._batches), "batches of lines"):
+                part = self._result(futures.pop(0)) if futures else None
+                total = total + (_transform(batch, claim_transform) if part is None else part)
+        finally:
+            for future in futures if self._is_open() else []:
+                future.cancel()
+        model = self._model
+        return model._contagion_log_pgf(total) if isinstance(model, Portfolio) else total
+
+    def _is_open(self) -> bool:
+        executor = self._executor
+        if not _is_client(executor):
+            return executor is not None
+        # A client learns only after a while that its cluster has closed.
+        cluster = getattr(getattr(executor.cluster, "status", None), "name", "")
+        return executor.status == "running" and cluster not in ("closing", "closed")
+
+    def _submit(self, claim_transform: ClaimTransform) -> list[Any]:
+        """Return a future for each batch, or none if the executor has closed."""
+        executor = self._executor
+        if not self._is_open():
+            return []
+        if _is_client(executor):
+            if self._sent is None or any(future.cancelled() for future in self._sent):
+                self._sent = [_send(executor, batch) for batch in self._batches]
+            # As bytes, since Dask would look inside a dataclass for futures and rebuild it.
+            task = pickle.dumps(claim_transform)
+            return [executor.submit(_transform_sent, sent, task, pure=False) for sent in self._sent]
+        try:
+            return [executor.submit(_transform, batch, claim_transform) for batch in self._batches]
+        except RuntimeError:
+            # This is how an executor says that it has shut down.
+            self._executor = None
+            return []
+
+    @staticmethod
+    def _result(future: Any) -> Array | None:
+        """Return a batch's transform, or None if the executor closed before it was done."""
+        try:
+            return future.result()
+        except (BrokenExecutor, CancelledError):
+            return None
+
+
+def _send(client: Any, batch: Model | list[Term]) -> Any:
+    """Leave a batch on a worker. Unlike scattered data, Dask restores it if the worker is lost."""
+    import cloudpickle
+
+    data = cloudpickle.dumps(batch)
+    starts = range(0, len(data), _PIECE)
+    pieces = [client.submit(bytes, data[start : start + _PIECE], pure=False) for start in starts]
+    return client.submit(_Held, pieces, pure=False)
+
+
+class _Held:
+    """A batch on a worker, where it keeps what it has learnt of its severities between passes."""
+
+    def __init__(self, pieces: list[bytes]) -> None:
+        self.batch: Model | list[Term] = pickle.loads(b"".join(pieces))
+        self._size = sum(map(len, pieces))
+
+    def __sizeof__(self) -> int:
+        # Dask brings a task to its data, rather than the reverse, if it knows the data's size.
+        return self._size
+
+
+def _transform_sent(held: _Held, task: bytes) -> Array:
+    return _transform(held.batch, pickle.loads(task))
+
+
+def _transform(batch: Model | list[Term], claim_transform: ClaimTransform) -> Array:
+    with np.errstate(all="ignore"):
+        if isinstance(batch, Model):
+            return batch._log_transform(claim_transform)
+        return sum_of_terms(batch, claim_transform, quiet=True)
