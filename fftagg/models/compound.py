@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fftagg.counts import Count, claim_count
 from fftagg.models.base import ClaimTransform, Model
+from fftagg.models.partitions import gather_partitions, is_partitioned
 from fftagg.models.policies import OWNER, gather
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array
@@ -98,7 +99,11 @@ class Compound(Model):
             "shares": shares,
             "scales": scales,
         }
-        claims, book = gather(severity, columns)
+        claims, book = (
+            gather_partitions(severity, columns, contagion)
+            if any(map(is_partitioned, columns.values()))
+            else gather(severity, columns)
+        )
         if book is None:
             raise ValueError(f"{OWNER}: the arrays must hold at least one policy, got none")
         return cls(claim_count(claims, contagion), book)

@@ -61,7 +61,7 @@ def _checked(given: Mapping[str, Any]) -> dict[str, FloatArray]:
 
 def _column(name: str, values: Any) -> FloatArray:
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     elif hasattr(values, "isna") and values.isna().to_numpy().any():
         values = values.astype(object).where(values.notna(), np.nan)
     column = checks.points(OWNER, name, values)

@@ -1,22 +1,28 @@
 """Several lines of business, independent or tied by common factors."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy import special
 
 from fftagg.counts import Count
-from fftagg.errors import MethodError
 from fftagg.models.base import ClaimTransform, Model
+from fftagg.models.merging import Path, Term, merged, name_line, sum_of_terms
 from fftagg.numerics import checks
-from fftagg.numerics.arrays import Array
+from fftagg.numerics.arrays import Array, FloatArray
 from fftagg.numerics.moments import compose, cumulants_from_moments, moments_from_cumulants
 from fftagg.severities import Severity
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -45,12 +51,16 @@ class Portfolio(Model):
         shared_contagion: float = 0.0,
     ) -> None:
         checks.instance("Portfolio", "lines", lines, Iterable, "a mapping or a sequence of models")
-        named = tuple(lines.items() if isinstance(lines, Mapping) else enumerate(lines))
+        # A pandas Series has names too, without being a Mapping.
+        named = tuple(lines.items() if hasattr(lines, "items") else enumerate(lines))
         if not named:
             raise ValueError("Portfolio: lines must hold at least one model, got none")
         for name, line in named:
             checks.instance("Portfolio", f"line {name!r}", line, Model, "a Compound or a Portfolio")
         object.__setattr__(self, "_lines", named)
+        if len(self._by_name) < len(named):
+            name = Counter(name for name, _ in named).most_common(1)[0][0]
+            raise ValueError(f"Portfolio: each line needs its own name, but {name!r} is repeated")
         object.__setattr__(self, "mixing", mixing)
         object.__setattr__(self, "shared_contagion", shared_contagion)
         checks.fields(self, mixing=checks.non_negative, shared_contagion=checks.non_negative)
@@ -60,7 +70,11 @@ class Portfolio(Model):
     @property
     def lines(self) -> Mapping[Any, Model]:
         """The lines by name, read-only."""
-        return MappingProxyType(dict(self._lines))
+        return MappingProxyType(self._by_name)
+
+    @cached_property
+    def _by_name(self) -> dict[Hashable, Model]:
+        return dict(self._lines)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name!r}: {line!r}" for name, line in self._lines[:3])
@@ -83,26 +97,65 @@ class Portfolio(Model):
                         f"Poisson or negative binomial, but line {name!r} has {count!r}"
                     )
 
+    def correlation(self) -> "pd.DataFrame":
+        """Return the exact correlation matrix of the lines' totals.
+
+        The row and column of a line whose variance is zero or infinite are nan.
+        """
+        import pandas as pd
+
+        means, variances = self._line_cumulants(2).T
+        b, c = self.mixing, self.shared_contagion
+        # The two factors are independent, and this is the variance of their product.
+        common = b + c + b * c
+        with np.errstate(all="ignore"):
+            totals = (1 + b) * np.maximum(variances, 0.0) + common * means * means
+            defined = (totals > 0) & (totals < np.inf)
+            loadings = np.where(defined, means * np.sqrt(common / totals), np.nan)
+        matrix = np.outer(loadings, loadings)
+        np.fill_diagonal(matrix, np.where(defined, 1.0, np.nan))
+        return pd.DataFrame(matrix, index=self._index(), columns=self._index(), copy=False)
+
+    def _index(self) -> "pd.Index[Any]":
+        import pandas as pd
+
+        return pd.Index([name for name, _ in self._lines], name="line", tupleize_cols=False)
+
+    def _leaves(self) -> Iterator[tuple[Path, Model]]:
+        """Yield the lines, with those of any nested portfolio that has no factor of its own."""
+        pending: list[tuple[Path, Model]] = [((name,), line) for name, line in self._lines[::-1]]
+        while pending:
+            path, line = pending.pop()
+            if isinstance(line, Portfolio) and not (line.mixing or line.shared_contagion):
+                pending += [((*path, name), inner) for name, inner in line._lines[::-1]]
+            else:
+                yield path, line
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        return merged(self._leaves())
+
     def _log_transform(self, claim_transform: ClaimTransform) -> Array:
-        total: Any = 0.0
-        for name, line in self._lines:
-            with naming_line(name):
-                if line._mixing:
-                    raise MethodError(
-                        "a transform cannot serve mixing inside a portfolio; put the mixing on "
-                        "the outermost portfolio, or use MonteCarlo"
-                    )
-                total = total + line._log_transform(claim_transform)
-        return self._contagion_log_pgf(total)
+        return self._contagion_log_pgf(sum_of_terms(self._terms, claim_transform))
 
     def _contagion_log_pgf(self, independent: Array) -> Array:
         """Return the log transform of the total, from the sum of those of the lines."""
         c = self.shared_contagion
         return -special.log1p(-c * independent) / c if c else independent
 
+    def _line_cumulants(self, order: int) -> FloatArray:
+        """Return a row of cumulants for each line, before the common factors."""
+        known = vars(self).get("_known_cumulants")
+        if known is None or known.shape[1] < order:
+            rows = []
+            for name, line in self._lines:
+                with naming_line(name), np.errstate(all="ignore"):
+                    rows.append(line._cumulants(order))
+            known = vars(self)["_known_cumulants"] = np.array(rows, dtype=float)
+        return known[:, :order]
+
     def _cumulants(self, order: int) -> list[float]:
-        by_line = [line._cumulants(order) for _, line in self._lines]
-        cumulants = [math.fsum(column) for column in zip(*by_line, strict=True)]
+        cumulants = [math.fsum(column) for column in self._line_cumulants(order).T.tolist()]
         if c := self.shared_contagion:
             cumulants = compose([math.factorial(k) * c**k for k in range(order)], cumulants)
         return _mixed_cumulants(cumulants, self.mixing) if self.mixing else cumulants
@@ -112,10 +165,13 @@ class Portfolio(Model):
             yield from line._parts()
 
     def _map_severities(self, change: Callable[[Severity], Severity]) -> "Portfolio":
-        lines = {name: line._map_severities(change) for name, line in self._lines}
+        lines = {}
+        for name, line in self._lines:
+            with naming_line(name):
+                lines[name] = line._map_severities(change)
         return Portfolio(lines, self.mixing, self.shared_contagion)
 
-    @property
+    @cached_property
     def _support(self) -> tuple[float, float]:
         lows, highs = zip(*(line._support for _, line in self._lines), strict=True)
         low, high = math.fsum(lows), math.fsum(highs)
@@ -137,10 +193,7 @@ def naming_line(name: Hashable) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if len(error.args) == 1 and isinstance(error.args[0], str):
-            error.args = (f"line {name!r}: {error.args[0]}",)
-        else:
-            error.add_note(f"in line {name!r}")
+        name_line(error, (name,))
         raise
 
 

@@ -15,6 +15,7 @@ from numpy.polynomial.chebyshev import chebder, chebvander
 from fftagg.numerics import chebyshev
 from fftagg.numerics.arrays import EPSILON, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.quadrature import panel_rule
 
 #: Gives values and their errors, from points and the relative error that is good enough.
 Survival: TypeAlias = Callable[[FloatArray, float], tuple[FloatArray, FloatArray]]
@@ -37,7 +38,8 @@ _SCAN_STEP = 8
 _SPLITS = np.array([0.2371, 0.4873, 0.7419])
 
 _TO_SERIES = np.linalg.inv(chebvander(2 * chebyshev.POINTS - 1, chebyshev.DEGREE))
-_QUADRATURE = chebyshev.GAUSS_WEIGHTS @ chebyshev.interpolation(chebyshev.GAUSS_NODES)
+#: Gauss's rule of this many nodes integrates a panel exactly.
+_EXACT_NODES = chebyshev.DEGREE // 2 + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,9 @@ class SurvivalTable:
     values: FloatArray
     #: The largest error, as a share of the chance of a larger claim.
     misfit: float
+    #: The kinks that are edges, with their strengths, and whether there are no others.
+    kinks: Atoms
+    exact: bool
 
     def __call__(self, x: FloatArray) -> FloatArray:
         values = np.maximum(self._evaluate(self._series, x), 0.0)
@@ -63,16 +68,23 @@ class SurvivalTable:
         """The edges, as far as there is mass that matters."""
         return self.edges[: np.count_nonzero(self.values[:, 0] > _TAIL * self.values[0, 0]) + 1]
 
-    def with_integral(self, integral: float, end: float) -> "SurvivalTable":
-        """Bend the table slightly, so that it has a known integral up to one of its edges.
+    @property
+    def last_kink(self) -> float:
+        return float(self.kinks.values[-1])
+
+    def integral(self, end: float) -> float:
+        """Return the integral from zero to `end`."""
+        x, weights = panel_rule(np.append(self.edges[self.edges < end], end), _EXACT_NODES)
+        return float(weights.ravel() @ self(x.ravel()))
+
+    def with_integral(self, integral: float) -> "SurvivalTable":
+        """Bend the table slightly, so that it has a known integral up to its last kink.
 
         A million claims would multiply an error in the mean. No other error grows in that way.
         """
-        inside = self.values[: self.edges.searchsorted(end)]
-        weights = np.diff(self.edges)[: len(inside), None] * _QUADRATURE
-        bend = self.values * (1 - self.values / self.values[0, 0])
-        room = float((weights * bend[: len(inside)]).sum())
-        factor = (integral - float((weights * inside).sum())) / room if room else 0.0
+        bend = self.values * np.maximum(1 - self.values / self.values[0, 0], 0.0)
+        room = replace(self, values=bend).integral(self.last_kink)
+        factor = (integral - self.integral(self.last_kink)) / room if room else 0.0
         return replace(self, values=self.values + factor * bend, misfit=self.misfit + abs(factor))
 
     @cached_property
@@ -93,14 +105,18 @@ class SurvivalTable:
         return series[0][panel] + twice / 2 * last - before
 
 
-def tabulate(survival: Survival, kinks: Atoms, atoms: Atoms, top: float) -> SurvivalTable:
+def tabulate(
+    survival: Survival, kinks: Atoms, atoms: Atoms, top: float, complete: bool = True
+) -> SurvivalTable:
     """Tabulate the continuous part of a severity that has these atoms and ends at `top`.
 
-    The masses of `kinks` say roughly how strong each is.
+    The masses of `kinks` say roughly how strong each is. Unless they are `complete`, there are
+    weaker ones too.
     """
-    exact = kinks.size <= MOST_EXACT_KNOTS
+    few = kinks.size <= MOST_EXACT_KNOTS
+    exact = few and complete
     tolerance = _EXACT if exact else _CLOSE
-    edges, mass = _first_edges(survival, kinks.values if exact else _chosen(kinks), top)
+    edges, mass = _first_edges(survival, kinks.values if few else _chosen(kinks), top)
     left, right = edges[:-1], edges[1:]
     starts, rows, misfit = [], [], 0.0
     panels = left.size
@@ -119,7 +135,11 @@ def tabulate(survival: Survival, kinks: Atoms, atoms: Atoms, top: float) -> Surv
         left, right = _divided(left[split], right[split], kinks.values)
     found = np.concatenate(starts)
     order = np.argsort(found)
-    return SurvivalTable(np.append(found[order], edges[-1]), np.concatenate(rows)[order], misfit)
+    edges = np.append(found[order], edges[-1])
+    used = edges.take(edges.searchsorted(kinks.values), mode="clip") == kinks.values
+    used[-1:] = True
+    held = Atoms(kinks.values[used], kinks.masses[used])
+    return SurvivalTable(edges, np.concatenate(rows)[order], misfit, held, exact)
 
 
 def _chosen(kinks: Atoms) -> FloatArray:

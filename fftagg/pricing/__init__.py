@@ -1,5 +1,6 @@
 """Prices of covers: on the total, on each claim, and on both."""
 
+from fftagg.pricing.allocation import allocate_tvar
 from fftagg.pricing.deductibles import deductible_table
 from fftagg.pricing.limits import ilf_grid, ilf_table
 from fftagg.pricing.loadings import StdLoad, VarianceLoad
@@ -10,6 +11,7 @@ __all__ = [
     "ExcessOfLoss",
     "StdLoad",
     "VarianceLoad",
+    "allocate_tvar",
     "deductible_table",
     "ilf_grid",
     "ilf_table",

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fftagg.errors import LimitError
-from fftagg.numerics.arrays import EMPTY, BoolArray, FloatArray, sums_from_right
+from fftagg.numerics.arrays import EMPTY, Array, BoolArray, FloatArray, sums_from_right
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
-from fftagg.numerics.lattice import SAME_AMOUNT, common_span
+from fftagg.numerics.lattice import SAME_AMOUNT, common_span, steps_below
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.numerics.survival_table import MOST_EXACT_KNOTS, SurvivalTable, tabulate
 from fftagg.severities import integration
@@ -52,6 +52,9 @@ class Payments(Severity):
 
     @cached_property
     def _span(self) -> float | None:
+        return self._span_of_atoms()
+
+    def _span_of_atoms(self) -> float | None:
         if self._continuous_mass:
             return None
         return common_span(self._atoms.values) if self._support[1] else 1.0
@@ -96,6 +99,28 @@ class Book(Payments):
         net = np.where(gross > policies.deductibles * (1 + SAME_AMOUNT), gross, 0.0)
         full = gross >= (policies.deductibles + policies.limits) * (1 - SAME_AMOUNT)
         return np.where(full, policies.limits, np.maximum(net - policies.deductibles, 0.0))
+
+    def _sf(self, x: FloatArray) -> FloatArray:
+        if not (self._continuous_mass and self._span):
+            return super()._sf(x)
+        # A long lattice lists only its first atoms, but its own `_sf` is exact at them all.
+        between = (steps_below(np.maximum(x, 0.0), self._span) + 0.5) * self._span
+        tail = policy_sum(self._groups, self.base._sf, between, 0.0)[0]
+        return np.where(x < 0, 1.0, np.minimum(tail, 1.0))
+
+    @cached_property
+    def _groups(self) -> list[Policies]:
+        return self.policies.groups()
+
+    @cached_property
+    def _span(self) -> float | None:
+        if not (self.base._span and self._continuous_mass):
+            return self._span_of_atoms()
+        policies = self.policies
+        terms = np.concatenate(
+            [self.base._span * policies.scales, policies.limits, policies.deductibles]
+        )
+        return common_span(terms[terms < np.inf])
 
     def _rvs(self, size: int, generator: "np.random.Generator") -> FloatArray:
         chosen = self._running[:-1].searchsorted(generator.random(size), side="right")
@@ -158,9 +183,10 @@ class Book(Payments):
             return None
         if not live.all():
             policies, capped = policies.take(live), capped[live]
+        groups = self._groups if live.all() else policies.groups()
         top = float(self._paid(self.base._support[1], policies).max())
         tails = sums_from_right(policies.weights * capped)
-        return _Continuous(policies.groups(), policies.limits, tails, self._kinks(policies), top)
+        return _Continuous(groups, policies.limits, tails, self._kinks(policies), top)
 
     def _kinks(self, policies: Policies) -> Atoms:
         """Return the limits and the payments on the curve's knots, each with its weight."""
@@ -188,14 +214,12 @@ class Book(Payments):
             return None
         with np.errstate(all="ignore"):
             table = tabulate(self._summed, part.kinks, self._atoms, part.top)
-            if part.kinks.size <= MOST_EXACT_KNOTS:
+            if table.exact:
                 return table
-            end = min(float(part.kinks.values[-1]), float(table.edges[-1]))
+            end = np.array([table.last_kink])
             policies = replace(self.policies, limits=np.minimum(self.policies.limits, end))
             mean = policies.weights @ mean_payments(self.base, policies)
-            return table.with_integral(
-                mean - self._atoms.limited_moment(np.array([end]), 1)[0], end
-            )
+            return table.with_integral(mean - self._atoms.limited_moment(end, 1)[0])
 
     @cached_property
     def _table(self) -> SurvivalTable | None:
@@ -228,7 +252,7 @@ class Book(Payments):
     def _knots(self) -> FloatArray:
         if self._continuous is None:
             return EMPTY
-        if self._table and self._continuous.kinks.size > MOST_EXACT_KNOTS:
+        if self._table and not self._table.exact:
             return self._table.body[1:]
         return self._continuous.kinks.values
 
@@ -283,6 +307,6 @@ def _sums_within(weights: FloatArray, new: BoolArray) -> FloatArray:
 def _heaviest_terms(policies: Policies, count: int) -> Policies:
     """Return the heaviest pairs of deductible and scale, as policies with no limit."""
     terms, which = np.unique(policies.deductibles + 1j * policies.scales, return_inverse=True)
-    weights = np.bincount(which, policies.weights)
+    weights: Array = np.bincount(which, policies.weights)
     kept = np.argsort(weights)[-count:]
     return Policies(weights[kept], np.full(kept.size, np.inf), terms.real[kept], terms.imag[kept])

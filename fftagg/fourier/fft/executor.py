@@ -100,9 +100,9 @@ class _Batched:
 
 def _send(client: Any, batch: Model | list[Term]) -> Any:
     """Leave a batch on a worker. Unlike scattered data, Dask restores it if the worker is lost."""
-    import cloudpickle
+    from distributed.protocol.pickle import dumps
 
-    data = cloudpickle.dumps(batch)
+    data = dumps(batch)
     starts = range(0, len(data), _PIECE)
     pieces = [client.submit(bytes, data[start : start + _PIECE], pure=False) for start in starts]
     return client.submit(_Held, pieces, pure=False)

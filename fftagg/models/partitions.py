@@ -1,0 +1,95 @@
+"""A book from the columns of a Dask DataFrame, which is summarised where its partitions lie."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fftagg.counts import claim_count
+from fftagg.models.policies import OWNER, gather
+from fftagg.severities import Severity
+from fftagg.severities.book_summary import BookSummary
+
+#: Summaries are merged this many at a time.
+_FAN_IN = 8
+#: A claim this many times as large as any atom has moved blurs the move out of sight.
+_BLURRING = 100.0
+
+
+class _Part(NamedTuple):
+    """Some partitions, and their expected claims. An empty one has no summary."""
+
+    claims: float
+    summary: BookSummary | None
+
+
+def is_partitioned(column: object) -> bool:
+    return hasattr(column, "to_delayed") and hasattr(column, "npartitions")
+
+
+def gather_partitions(
+    curve: Severity, columns: Mapping[str, Any], contagion: float
+) -> tuple[float, BookSummary | None]:
+    """Read each partition once, on Dask's current scheduler. Only summaries leave the workers."""
+    import dask
+
+    partitions = _partitions(columns)
+    scalars = {name: value for name, value in columns.items() if name not in partitions}
+    reader = _Reader(curve, scalars)
+    parts = [
+        dask.delayed(reader.summarise)(number, dict(zip(partitions, chunks, strict=True)))
+        for number, chunks in enumerate(zip(*partitions.values(), strict=True))
+    ]
+    while len(parts) > 1:
+        parts = [
+            dask.delayed(_merged)(*parts[start : start + _FAN_IN])
+            for start in range(0, len(parts), _FAN_IN)
+        ]
+    claims, summary = parts[0].compute()
+    if summary is not None and summary.heaviest_pool:
+        blurred = summary._continuous_sf(np.array([_BLURRING * summary.furthest_move]))
+        sharp = math.exp(claim_count(claims, contagion)._log_pgf(-blurred)[0])
+        summary = replace(summary, pooling_error=claims * summary.heaviest_pool * sharp)
+    return claims, summary
+
+
+def _partitions(columns: Mapping[str, Any]) -> dict[str, list[Any]]:
+    partitioned = {name: column for name, column in columns.items() if is_partitioned(column)}
+    for name, column in columns.items():
+        if (column.ndim != 1) if name in partitioned else np.ndim(column):
+            raise ValueError(
+                f"{OWNER}: with Dask columns, {name} must be one column of the same Dask "
+                "DataFrame, or one number"
+            )
+    counts = {name: column.npartitions for name, column in partitioned.items()}
+    if len(set(counts.values())) > 1:
+        found = ", ".join(f"{name} has {count:,}" for name, count in counts.items())
+        raise ValueError(f"{OWNER}: the Dask columns must have the same partitions, but {found}")
+    # Unoptimised, the columns share the tasks that read their partition.
+    return {name: list(col.to_delayed(optimize_graph=False)) for name, col in partitioned.items()}
+
+
+class _Reader:
+    """Holds the curve and the scalar terms, which Dask would take apart if they were arguments."""
+
+    def __init__(self, curve: Severity, scalars: dict[str, Any]) -> None:
+        self._curve, self._scalars = curve, scalars
+
+    def summarise(self, number: int, chunks: dict[str, Any]) -> _Part:
+        try:
+            claims, book = gather(self._curve, chunks | self._scalars)
+            return _Part(claims, None if book is None else BookSummary.of(book))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"{error} (in partition {number})") from None
+
+
+def _merged(*parts: _Part) -> _Part:
+    claims = math.fsum(part.claims for part in parts)
+    held = [(part.claims, part.summary) for part in parts if part.summary is not None]
+    used = [pair for pair in held if pair[0]]
+    if len(used) <= 1:
+        return _Part(claims, (used or held)[0][1] if held else None)
+    with np.errstate(all="ignore"):
+        return _Part(claims, BookSummary.mixed([w / claims for w, _ in used], [s for _, s in used]))

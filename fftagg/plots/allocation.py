@@ -1,0 +1,64 @@
+"""Bars of each line's contribution to the TVaR."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fftagg.numerics import checks
+from fftagg.plots.style import COLOURS, GREY, label, literal, money, money_ticks, panels
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: More bars than this, or longer names, would not be legible.
+_MOST_BARS, _LONGEST_NAME = 15, 28
+
+
+def plot_allocation(allocation: "pd.Series[float]", ax: "Axes | None" = None) -> "Figure":
+    """Draw each line's contribution, largest first. Past 15 lines, the smallest share one bar.
+
+    Parameters
+    ----------
+    allocation : pandas.Series
+        From `allocate_tvar`.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    import pandas as pd
+
+    example = "the Series that allocate_tvar returns"
+    checks.instance("plot_allocation", "allocation", allocation, pd.Series, example)
+    ordered = allocation.sort_values(ascending=False, kind="stable")
+    amounts = checks.points("plot_allocation", "allocation", ordered)
+    names, total = [_short(str(name)) for name in ordered.index], float(amounts.sum())
+    colours = [COLOURS[0]] * min(amounts.size, _MOST_BARS)
+    if amounts.size > _MOST_BARS:
+        shown = _MOST_BARS - 1
+        names[shown:], colours[-1] = [f"{amounts.size - shown:,} other lines"], GREY
+        amounts = np.append(amounts[:shown], amounts[shown:].sum())
+    figure, (axes,) = panels(ax)
+    lengths = np.where(amounts < np.inf, amounts, 0.0)
+    bars = axes.barh(range(amounts.size), lengths, color=colours, tick_label=names)
+    axes.bar_label(bars, [_caption(amount, total) for amount in amounts], padding=3, size="small")
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    axes.margins(x=0.25)
+    label(axes, "Contribution", "", f"{literal(allocation.name or 'Total')}: {money(total)}")
+    money_ticks(axes.xaxis)
+    return figure
+
+
+def _short(name: str) -> str:
+    return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 3]}...")
+
+
+def _caption(amount: float, total: float) -> str:
+    if amount == np.inf:
+        return "infinite"
+    return money(amount, 3) + (f" ({amount / total:.0%})" if 0 < total < np.inf else "")
