@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from fftagg.errors import LimitError
+from fftagg.fourier.atoms import atomic_masses
 from fftagg.fourier.integrals.nodes import Nodes, atoms_transform
 from fftagg.fourier.integrals.panels import Panels
 from fftagg.models import Model
@@ -106,10 +107,14 @@ class Claims:
         return sum(count.mean() for count, _ in self.model._parts())
 
     @cached_property
+    def log_chance_of_zero(self) -> float:
+        """The log of the chance that every claim is zero."""
+        return float(self.model._log_transform(atomic_masses)[0])
+
+    @cached_property
     def atomic_mass(self) -> float:
         """The chance that every claim is an atom."""
-        masses = (np.array([-claim.severity._continuous_mass], complex) for claim in self.each)
-        return math.exp(self.log_total(masses)[0].real)
+        return math.exp(self.model._log_transform(atomic_masses)[1])
 
     @cached_property
     def cost(self) -> int:

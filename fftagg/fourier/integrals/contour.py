@@ -10,6 +10,7 @@ which is Gil-Pelaez's formula at a = 0. With step h, Simpson's rule confuses y w
 the damping a makes that harmless for any tail. Each octave of y has its own a and h.
 """
 
+import copy
 import math
 from functools import cache
 from typing import Any, NamedTuple, Protocol
@@ -28,7 +29,7 @@ from fftagg.numerics.atoms import Atoms
 
 #: In units of the top of the octave. Aliasing is exp(-damping * period / 2), which is below
 #: rounding, and rounding grows by exp(damping) at most.
-_PERIOD, _DAMPING = 16.0, 4.5
+_PERIOD, DAMPING = 16.0, 4.5
 #: Nodes double between these numbers. Half the first is enough to hide the origin's own jump.
 FEWEST_NODES, MOST_NODES = 2**10, 2**19
 #: Multiplications allowed for one octave's transform: about a second.
@@ -74,19 +75,22 @@ class Contour:
 
     def __init__(self, claims: Claims, atoms: Atoms, origin: Origin, lone: list[LoneClaim]) -> None:
         self.claims, self.atoms, self.origin, self._lone = claims, atoms, origin, lone
-        self._revivals = Revivals(claims)
+        self._revivals: Revivals | None = Revivals(claims)
         self._cache = Cache()
         self._grainy = claims.atomic_mass - atoms.total > _FEW_GRAINS
+        #: The share of the top of its octave that a distance may reach.
+        self._reach = 1.0
         affordable = _MOST_WORK / (claims.cost + atoms.size)
         self.most_nodes = int(np.clip(2 ** math.floor(math.log2(affordable)), 2048, MOST_NODES))
-        least_top = max(_DAMPING / origin.most_damping, 2.0**_LEAST_OCTAVE)
+        least_top = max(DAMPING / origin.most_damping, 2.0**_LEAST_OCTAVE)
         #: Up to this distance from the origin there is no mass but the atoms.
         self.nearest = 2.0 ** math.ceil(math.log2(least_top)) / 2
 
     def linearised(self, cells: int) -> "Contour":
         """Return the contour of the same model, with piecewise-linear claims."""
-        contour = Contour(self.claims.linearised(cells), self.atoms, self.origin, self._lone)
-        contour._revivals, contour._cache = self._revivals, self._cache
+        contour = copy.copy(self)
+        # Its errors are never read, so it need not look for ripples.
+        contour.claims, contour._revivals = self.claims.linearised(cells), None
         return contour
 
     def integral(self, x: FloatArray, power: int, nodes: int) -> Integral:
@@ -96,7 +100,7 @@ class Contour:
         if power:
             parts[0] = (1 - self.atoms.total) * y ** (power - 1) / math.factorial(power - 1)
             parts[2] = EPSILON * np.abs(y) ** (power - 1)
-        octaves = np.minimum(np.ceil(np.log2(y)), _GREATEST_OCTAVE)
+        octaves = np.minimum(np.ceil(np.log2(y / self._reach)), _GREATEST_OCTAVE)
         for octave in set(octaves[inside].tolist()):
             chosen = np.flatnonzero(inside & (octaves == octave))
             parts[:, chosen] = self._in_octave(2.0**octave, y[chosen], power, nodes)
@@ -112,20 +116,32 @@ class Contour:
 
     def _in_octave(self, top: float, y: FloatArray, power: int, count: int) -> FloatArray:
         terms, rounding = self._cache.call(self._terms, top, power, count)
-        share = np.minimum(y / top, 1.0)
-        whole, last_doubling = sums_by_point(terms, share / _PERIOD)
+        share = np.minimum(y / top, self._reach)
+        (whole, last_doubling), in_waves = self._sums(terms, 0, share, power)
         # The modulus is an envelope: unlike the real part, it is not small by chance.
         envelope = np.abs(last_doubling)
         if self._grainy:
             nearby = share / _PERIOD + _NEIGHBOURS[:, None] / count
             around = np.abs(sums_by_point(terms[1:], nearby.ravel())).reshape(nearby.shape)
-            envelope = np.maximum(envelope, around.max(axis=0))
-        parts = np.array([whole.real, _SAFETY * envelope, rounding + 0 * share])
+            envelope = np.maximum(envelope, around.max(axis=0) * self._growth(share))
+        aliasing = math.exp(-DAMPING * _PERIOD / 2) * (1 + _PERIOD / 2 / share) ** max(power - 1, 0)
+        floor = rounding * self._growth(share) + in_waves + abs(whole.real) * (EPSILON + aliasing)
+        parts = np.array([whole.real, _SAFETY * envelope, floor])
         parts[1:] += _SAFETY * self._ripples(top, power, count, share)
-        parts *= np.exp(_DAMPING * share) * np.float64(top) ** (power - 1)
-        growth = (_PERIOD + 1) ** max(power - 1, 0)
-        parts[2] += np.abs(parts[0]) * (EPSILON + growth * math.exp(-_DAMPING * _PERIOD / 2))
-        return parts
+        return parts * np.float64(top) ** (power - 1)
+
+    def _sums(
+        self, terms: ComplexArray, start: int, share: FloatArray, power: int
+    ) -> tuple[ComplexArray, FloatArray]:
+        """Sum each row of terms times exp(sy), and bound the rounding that those waves add.
+
+        The terms begin at node `start`. Unless that is 0, only the modulus is meant.
+        """
+        return sums_by_point(terms, share / _PERIOD) * self._growth(share), 0 * share
+
+    def _growth(self, share: FloatArray) -> FloatArray:
+        """Return the most by which the waves magnify an error in the terms."""
+        return np.exp(DAMPING * share)
 
     def _terms(self, top: float, power: int, count: int) -> tuple[ComplexArray, FloatArray]:
         """Return the terms of the sum and of its last doubling, and a bound on their rounding."""
@@ -137,7 +153,7 @@ class Contour:
         """Return `_transform` at the first nodes of an octave, each node being computed once."""
         runs = []
         for stop in (2**n for n in range(FEWEST_NODES.bit_length() - 1, count.bit_length())):
-            nodes = _nodes(top, 0 if stop == FEWEST_NODES else stop // 2, stop)
+            nodes = octave_nodes(top, 0 if stop == FEWEST_NODES else stop // 2, stop)
             runs += [self._cache.call(self._transform, run) for run in nodes.runs(_RUN)]
         return tuple(np.concatenate(part) for part in zip(*runs, strict=True))
 
@@ -158,21 +174,24 @@ class Contour:
 
     def _ripples(self, top: float, power: int, count: int, share: FloatArray) -> FloatArray:
         """Return the size of the revivals beyond the range: those within reach, and the rest."""
-        step, half = _nodes(top, 0, 1).step, FEWEST_NODES // 2
+        step, half = octave_nodes(top, 0, 1).step, FEWEST_NODES // 2
         ripples = np.zeros((2, share.size))
-        for rank, frequency in enumerate(self._revivals.above(half * step)):
+        revivals = self._revivals.above(half * step) if self._revivals else []
+        for rank, frequency in enumerate(revivals):
             node = round(min(frequency / step, _FARTHEST_PROBE))
             if not count / 2 < node < _FARTHEST_PROBE:
                 continue
             terms, dilution = self._cache.call(self._probe, top, power, node, half)
-            ripple = np.abs(sums_by_point(terms[None], share / _PERIOD)[0])
+            ripple = np.abs(self._sums(terms[None], node - half, share, power)[0][0])
             # Higher revivals are mostly harmonics, which the range meets once it has the first.
             if 4 * node < self.most_nodes:
                 ripples[0] += ripple * (dilution if rank == 0 else 1.0)
                 continue
             if rank == 0 and dilution > _PROBE_EDGE:
-                terms = self._cache.call(self._probe, top, power, node, min(_WIDEST, node // 2))[0]
-                ripple = np.maximum(ripple, np.abs(sums_by_point(terms[None], share / _PERIOD)[0]))
+                wide = min(_WIDEST, node // 2)
+                terms = self._cache.call(self._probe, top, power, node, wide)[0]
+                wider = self._sums(terms[None], node - wide, share, power)[0][0]
+                ripple = np.maximum(ripple, np.abs(wider))
             ripples[1] += ripple
         return ripples
 
@@ -182,7 +201,7 @@ class Contour:
         The probe averages over a stretch of totals. A peak wider than the probe is a ripple
         shorter than that stretch, which the average dilutes.
         """
-        nodes = _nodes(top, node - half, node + half)
+        nodes = octave_nodes(top, node - half, node + half)
         psi, smoother, _ = self._cache.call(self._transform, nodes)
         bell = np.exp(-((_PROBE_EDGE * np.arange(-half, half) / half) ** 2) / 2)
         terms = bell * _kernel(power, nodes.start, nodes.stop) * (psi if power > 1 else smoother)
@@ -191,13 +210,14 @@ class Contour:
         return terms, np.fmin(1 + _PROBE_EDGE / np.sqrt(2 * fall), _PROBE_EDGE * node / half)
 
 
-def _nodes(top: float, start: int, stop: int) -> Nodes:
-    return Nodes(_DAMPING / top, _PERIOD * top, start, stop)
+def octave_nodes(top: float, start: int, stop: int) -> Nodes:
+    """Return nodes of the contour that serves the distances up to `top`."""
+    return Nodes(DAMPING / top, _PERIOD * top, start, stop)
 
 
 def _kernel(power: int, start: int, stop: int) -> ComplexArray:
     """Return -step / (pi s^power), in units of the top of the octave."""
-    nodes = _nodes(1.0, start, stop)
+    nodes = octave_nodes(1.0, start, stop)
     return -nodes.step / math.pi / nodes.s**power
 
 

@@ -9,6 +9,7 @@ from fftagg.fourier.integrals.contour import Integral, Inversion
 from fftagg.fourier.integrals.layers import Layers
 from fftagg.fourier.integrals.quantiles import QuantileSearch
 from fftagg.fourier.integrals.refinement import Aim, Refiner
+from fftagg.models import Model
 from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.atoms import Atoms
 from fftagg.results.form import Estimate, Form
@@ -32,10 +33,16 @@ class IntegralForm(Form):
     )
 
     def __init__(
-        self, refiner: Refiner, tol: float, notes: dict[str, str], *, fixed: bool, approximate: bool
+        self,
+        model: Model,
+        refiner: Refiner,
+        tol: float,
+        notes: dict[str, str],
+        *,
+        fixed: bool,
+        approximate: bool,
     ) -> None:
-        contour = refiner.contour
-        model, origin = contour.claims.model, contour.origin.amount
+        contour, origin = refiner.contour, refiner.contour.origin.amount
         self.tol, self.approximate = None if fixed or approximate else tol, approximate
         self.support = model._support
         self._refiner, self._aimed_at, self._notes, self._fixed = refiner, tol, notes, fixed
@@ -105,10 +112,11 @@ class IntegralForm(Form):
 
     def _sf(self, x: FloatArray, aim: Aim) -> Estimate:
         above = self.atoms().above(x)
+        rounding = (4 + math.sqrt(self.atoms().size)) * EPSILON * above
 
         def query(inversion: Inversion, chosen: IntArray, nodes: int) -> Integral:
             rest, truncation, floor = inversion.integral(x[chosen], 1, nodes)
-            return Integral(above[chosen] + rest, truncation, floor + 4 * EPSILON * above[chosen])
+            return Integral(above[chosen] + rest, truncation, floor + rounding[chosen])
 
         return self._refiner.answer(query, x.size, aim)
 

@@ -95,15 +95,19 @@ class Layers:
         self, inversion: Inversion, x: FloatArray, low: FloatArray, order: int, nodes: int
     ) -> Integral:
         """Return E (min(S, x) - low)^order, less its value for S at the origin."""
-        first = self._atoms.limited_moment(x, 1, self._origin)
+        first = self._of_atoms(x, 1)
         if order == 1:
             return combined((1.0, first), (1.0, inversion.integral(x, 2, nodes)))
         return combined(
-            (1.0, self._atoms.limited_moment(x, 2, self._origin)),
+            (1.0, self._of_atoms(x, 2)),
             (-2 * (low - self._origin), first),
             (2 * (x - low), inversion.integral(x, 2, nodes)),
             (-2.0, inversion.integral(x, 3, nodes)),
         )
+
+    def _of_atoms(self, x: FloatArray, order: int) -> Integral:
+        moment = self._atoms.limited_moment(x, order, self._origin)
+        return Integral(moment, 0 * x, math.sqrt(self._atoms.size) * EPSILON * np.abs(moment))
 
     def _unlimited(self, low: FloatArray, order: int) -> Integral:
         """Return `_up_to` at infinity."""

@@ -11,6 +11,7 @@ from fftagg.fourier.integrals.contour import Contour, Inversion
 from fftagg.fourier.integrals.far_lattice import far_lattice_atoms
 from fftagg.fourier.integrals.form import IntegralForm
 from fftagg.fourier.integrals.lone_claim import lone_claims
+from fftagg.fourier.integrals.mixing import MixedContour
 from fftagg.fourier.integrals.origin import find_origin
 from fftagg.fourier.integrals.refinement import Refiner
 from fftagg.fourier.integrals.shifted_gamma import matched_gamma
@@ -19,9 +20,10 @@ from fftagg.numerics import checks
 from fftagg.numerics.atoms import Atoms
 from fftagg.results.form import Form
 from fftagg.results.method import Method
-from fftagg.results.mixed import MixedForm
 
 _DEFAULT_TOL = 1e-6
+#: An approximation states no errors, so its integrals are kept well inside the usual tolerance.
+_APPROXIMATION_TOL = 1e-7
 #: Mong's step, used when only the range is given.
 _CLASSICAL_STEP = 0.2
 _MOST_INTERVALS = 2**20
@@ -85,7 +87,8 @@ class _SimpsonMethod(Method):
         return intervals
 
     def _solve(self, model: Model) -> Form:
-        contour = self._contour(self._surrogate(model._unmixed()))
+        model = self._surrogate(model)
+        contour = self._mixed_contour(model) if model._mixing else self._contour(model)
         versions = self._versions(contour)
         stand_ins: list[Inversion] = [*versions]
         notes = {"rule": "Simpson's, with the step and the range chosen for each amount"}
@@ -95,14 +98,25 @@ class _SimpsonMethod(Method):
             claims, origin = (versions or [contour])[-1].claims, contour.origin.amount
             stand_ins = [ClassicalRule(claims, contour.atoms, origin, self.step, self._intervals())]
             notes["rule"] = f"Simpson's, with step {self.step:g} up to {self.upper:g}"
-        form = IntegralForm(
+        return IntegralForm(
+            model,
             Refiner(contour, stand_ins),
             self._tol,
             notes,
             fixed=self.step is not None,
             approximate=self._approximate,
         )
-        return MixedForm(form, model._mixing) if model._mixing else form
+
+    def _mixed_contour(self, model: Model) -> Contour:
+        owner = type(self).__name__
+        if model._support[0] < 0:
+            raise MethodError(
+                f"{owner}: mixing needs claims, as the method models them, that cannot be "
+                "negative; use MonteCarlo(), or FFT() if the true claims cannot be"
+            )
+        if self.step is not None:
+            raise MethodError(f"{owner}: a fixed rule cannot serve mixing; use {owner}()")
+        return MixedContour(Claims.of(model._unmixed()), model._mixing)
 
     def _contour(self, model: Model) -> Contour:
         claims = Claims.of(model)
@@ -195,6 +209,10 @@ class ModifiedGamma(_SimpsonMethod):
     """
 
     _approximate = True
+
+    @property
+    def _tol(self) -> float:
+        return _APPROXIMATION_TOL
 
     def _surrogate(self, model: Model) -> Model:
         return model._map_severities(matched_gamma)

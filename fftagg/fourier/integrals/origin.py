@@ -31,7 +31,7 @@ class Origin(NamedTuple):
 def find_origin(claims: Claims) -> Origin:
     """Return zero, or the point given by Chernoff's bound P(S <= x) <= exp(sx) E exp(-sS)."""
     zero, signed = Origin(0.0, math.inf), claims.model._support[0] < 0
-    if not signed and _log_chance_of_zero(claims) > _LOG_NEGLIGIBLE:
+    if not signed and claims.log_chance_of_zero > _LOG_NEGLIGIBLE:
         return zero
     dampings = _COARSE[np.argmax(_bounds(claims, _COARSE, signed))] * _FINE
     bounds = _bounds(claims, dampings, signed)
@@ -42,11 +42,6 @@ def find_origin(claims: Claims) -> Origin:
             "use MonteCarlo()"
         )
     return best if signed or best.amount > 0 else zero
-
-
-def _log_chance_of_zero(claims: Claims) -> float:
-    at_zero = (claim.severity._atoms.at(np.zeros(1)) - 1 + 0j for claim in claims.each)
-    return float(claims.log_total(at_zero)[0].real)
 
 
 def _bounds(claims: Claims, s: FloatArray, signed: bool) -> FloatArray:
