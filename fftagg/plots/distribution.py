@@ -6,11 +6,11 @@ import numpy as np
 
 from fftagg.errors import MethodError
 from fftagg.numerics.arrays import FloatArray
-from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.atoms import NO_ATOMS, Atoms
 from fftagg.numerics.lattice import common_span
 from fftagg.plots.style import COLOURS, GREY, label, money, money_ticks, panels
 from fftagg.results import Distribution
-from fftagg.results.landmarks import upper_amounts
+from fftagg.results.landmarks import chance_above_least, upper_amounts
 from fftagg.results.layered import LayeredForm
 from fftagg.results.queries import Queries
 
@@ -26,7 +26,9 @@ _WIDEST_BODY = 8.0
 #: A tail that ends this many times above the median gets a logarithmic axis.
 _LONG_TAIL = 50.0
 #: More atoms than this would merge into a blot, so all but the outstanding join the density.
-_MOST_STEMS, _BINS, _OUTSTANDING = 150, 100, 10.0
+_MOST_STEMS, _LATTICE_BINS, _OUTSTANDING = 150, 200, 10.0
+#: Less probability than this is not worth a curve.
+_VISIBLE = 1e-3
 #: A density that is unbounded is cut at this multiple of its height over most of the range.
 _TALLEST = 3.0
 _MARKED_LEVELS = (0.9, 0.99, 0.999)
@@ -42,7 +44,7 @@ def plot_distribution(loss: Distribution, ax: Any = None) -> "Figure":
         start, first, median, third, far, end = upper_amounts(queries, _SHARES).tolist()
         least = queries.form.support[0]
         # Start from the least total unless that would leave most of the panel empty.
-        if start - least < far - start or queries.pmf(np.array([least]))[0] > _SHARES[-2]:
+        if start - least < far - start or queries.pmf(np.array([least]))[0] > _VISIBLE:
             start = least
         stop = min(far, median + _WIDEST_BODY * (third - first)) if third > first else far
         _draw_body(axes[0], queries, start, stop)
@@ -58,17 +60,13 @@ def plot_distribution(loss: Distribution, ax: Any = None) -> "Figure":
 
 def _draw_body(ax: "Axes", queries: Queries, start: float, stop: float) -> None:
     stems, small = _split(queries.form.atoms(), start, stop)
-    if small.size:
-        edges = _bins(small.values)
-        x = (edges[1:] + edges[:-1]) / 2
-        binned = np.histogram(small.values, edges, weights=small.masses)[0] / np.diff(edges)
-        density = queries.pdf(np.clip(x, start, stop)) + binned
-    else:
-        x = start + (stop - start) * (np.arange(_POINTS) + 0.5) / _POINTS
-        density = queries.pdf(x)
+    # Differences of the cdf also show the atoms that are too small to be listed.
+    edges = _bins(small.values, start, stop)
+    spread = -np.diff(queries.sf(edges).value - stems.above(edges))
+    x, density = (edges[1:] + edges[:-1]) / 2, np.maximum(spread, 0.0) / np.diff(edges)
     handles = []
-    if continuous := stop > start and density.max() > 0:
-        name = "Density, with small atoms spread out" if small.size else "Density"
+    if continuous := stop > start and spread.sum() > _VISIBLE * chance_above_least(queries):
+        name = "Small atoms, binned" if small.size else "Density"
         handles += ax.plot(x, density, color=COLOURS[0], label=name)
         ax.fill_between(x, density, color=COLOURS[0], alpha=0.15, linewidth=0)
         usual = np.quantile(density[density > 0], 0.97)
@@ -97,19 +95,21 @@ def _split(atoms: Atoms, start: float, stop: float) -> tuple[Atoms, Atoms]:
     """Return the atoms in a range that get a stem each, and those that join the density."""
     inside = (atoms.values >= start) & (atoms.values <= stop) & (atoms.masses > 0)
     values, masses = atoms.values[inside], atoms.masses[inside]
-    visible = masses > _SHARES[-1] * (1 - masses.max(initial=0.0))
-    if visible.sum() <= _MOST_STEMS and masses[~visible].sum() < _SHARES[-2]:
-        return Atoms(values[visible], masses[visible]), Atoms(values[:0], masses[:0])
-    tall = masses > _OUTSTANDING * np.sort(masses)[-min(_MOST_STEMS // 5, masses.size)]
-    return Atoms(values[tall], masses[tall]), Atoms(values[~tall], masses[~tall])
+    tall = masses > _SHARES[-1] * (1 - masses.max(initial=0.0))
+    if tall.sum() > _MOST_STEMS or masses[~tall].sum() > _VISIBLE:
+        tall = masses > _OUTSTANDING * np.sort(masses)[-min(_MOST_STEMS // 5, masses.size)]
+        return Atoms(values[tall], masses[tall]), Atoms(values[~tall], masses[~tall])
+    return Atoms(values[tall], masses[tall]), NO_ATOMS
 
 
-def _bins(values: FloatArray) -> FloatArray:
-    """Return even bins that each hold as many nodes, if the values lie on a lattice."""
-    width, span = (values[-1] - values[0]) / _BINS, common_span(values - values[0]) or 0.0
-    if span:
-        width = span * np.ceil(width / span)
-    return values[0] - span / 2 + width * np.arange((values[-1] - values[0]) // width + 1)
+def _bins(values: FloatArray, start: float, stop: float) -> FloatArray:
+    """Return even bins, which each hold as many nodes if the values lie on a lattice."""
+    span = common_span(values - values[0]) if values.size else None
+    if span is None:
+        return np.linspace(start, stop, _POINTS + 1)
+    width = span * np.ceil((stop - start) / _LATTICE_BINS / span)
+    first = values[0] - span * (np.floor((values[0] - start) / span) + 0.5)
+    return first + width * np.arange((stop - first) // width + 1)
 
 
 def _draw_tail(ax: "Axes", queries: Queries, start: float, end: float, long_tail: bool) -> None:

@@ -113,7 +113,7 @@ def reinstatement_premium(
 
     The treaty pays min(max(S - deductible, 0), (reinstatements + 1) limit). Cover is reinstated
     pro rata to the amount used, at `rate` times the initial premium for each whole limit. The
-    premium makes the expected income equal to the expected payment (Sundt, 1991).
+    premium makes the expected income equal to the expected payment.
 
     Parameters
     ----------

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fftagg.numerics import chebyshev
-from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.lattice import common_span, node_amounts
 from fftagg.results.payoff import Function, defined
@@ -12,68 +12,86 @@ from fftagg.results.queries import Queries
 #: A form run without a tolerance is taken as it stands, down to the level of rounding.
 ROUNDING_LEVEL = 1e-13
 #: The quadrature may spend this share of the tolerance; the default is for a form that has none.
-_SHARE_OF_TOL, _DEFAULT_TOL = 0.003, 1e-6
-#: g is also sampled at this many even steps of a panel, to find a feature between the nodes.
-_PROBES = np.arange(1, 128) / 128
-_AT_PROBES = chebyshev.interpolation(_PROBES)
+_SHARE_OF_TOL, _DEFAULT_TOL = 0.03, 1e-6
+#: g is also sampled at even steps of a panel, to find a feature between the nodes. The samples of
+#: a first panel are among those of its parts, so nothing once found is lost again.
+_FIRST_PROBES, _LATER_PROBES = np.arange(1, 512) / 512, np.arange(1, 128) / 128
+#: A rough panel is cut into parts; whatever is left at either limit counts as error.
 _PARTS, _MOST_ROUNDS, _MOST_PANELS = 4, 60, 20_000
-#: Premiums beyond this tail probability are held to the same money as at it.
-_FAR_TAIL = 1e-3
+#: Panels start at this many of the largest atoms.
+_MOST_KINKS = 16
+#: The body ends at this tail probability.
+FAR_TAIL = 1e-3
 #: A lattice's further atoms are fetched up to this number.
 _MOST_ATOMS = 2**22
 
 
 class CappedIntegral:
-    """E g(min(S, edge)), at each of some increasing edges."""
+    """E g(min(S, last edge)), with its errors.
+
+    Attributes
+    ----------
+    value : float
+        The expectation.
+    gains : array
+        What raising the cap from each edge to the next adds to it, each to its own digits.
+    misfit, noise, last_noise : float
+        The error from quadrature; that from the form; and the latter between the last two edges.
+    size, height : float
+        The expectation of |g|; and its greatest value in the body, times the body's probability.
+    """
 
     def __init__(self, queries: Queries, g: Function, edges: FloatArray) -> None:
         self.edges = edges = np.unique(edges)
         self._queries, self._g = queries, g
-        self._atoms = _atoms_up_to(queries, float(edges[-1]))
+        self._atoms = atoms = _atoms_up_to(queries, float(edges[-1]))
         survival = queries.sf(edges).value
-        paid = self._atoms.masses * defined(g, self._atoms.values)
+        paid = atoms.masses * defined(g, atoms.values)
+        owners = np.minimum(edges.searchsorted(atoms.values), edges.size - 1)
+        sums = np.bincount(owners, paid, edges.size).astype(float)
         # Any mass below the first edge that is not an atom sits at it.
-        stray = float(1 - survival[0] - self._atoms.up_to(edges[:1])[0])
-        stray = stray * float(defined(g, edges[:1])[0]) if stray > 8 * EPSILON else 0.0
-        at_edges = np.where(survival > 0, g(edges), 0.0)
-        body = np.where(survival >= _FAR_TAIL * survival[0], np.abs(at_edges), 0.0)
-        self.scale = float(np.abs(paid).sum())
-        continuous, noise = self._continuous(self.scale)
-        sums = np.concatenate([[stray], continuous])
-        owners = np.minimum(edges.searchsorted(self._atoms.values), edges.size - 1)
-        sums += np.bincount(owners, paid, minlength=edges.size)
-        capped = at_edges * survival
-        #: E g(min(S, edge)), and its steps from edge to edge, each to its own digits.
-        self.capped, self.gains = np.cumsum(sums) + capped, sums[1:] + np.diff(capped)
-        self.noise, self.last_noise = float(noise.sum()), float(noise[-1])
-        self.scale = max(self.scale + abs(capped[-1]), float(body[1:].max()))
+        stray = float(1 - survival[0] - atoms.up_to(edges[:1])[0])
+        if stray > 8 * EPSILON:
+            sums[0] += stray * defined(g, edges[:1])[0]
 
-    def _continuous(self, atom_scale: float) -> tuple[FloatArray, FloatArray]:
-        """Return the integral between each pair of edges, and the error it has from the form."""
-        count = self.edges.size - 1
+        owners, (value, misfit, noise) = self._continuous(float(np.abs(paid).sum()))
+        sums[1:] += np.bincount(owners, value, edges.size - 1)
+        heights = np.where(survival > 0, g(edges), 0.0)
+        capped = heights * survival
+        self.value, self.gains = float(sums.sum() + capped[-1]), sums[1:] + np.diff(capped)
+        self.misfit, self.noise = float(misfit.sum()), float(noise.sum())
+        self.last_noise = float(noise[owners == edges.size - 2].sum())
+        self.size = float(np.abs(paid).sum() + np.abs(value).sum() + abs(capped[-1]))
+        body = heights[1:][survival[1:] >= FAR_TAIL * survival[0]]
+        self.height = float(survival[0] * np.abs(body).max(initial=0.0))
+
+    def _continuous(self, atom_size: float) -> tuple[IntArray, FloatArray]:
+        """Return refined `_panels`, and the pair of edges between which each lies."""
         tol = _SHARE_OF_TOL * (self._queries.form.tol or _DEFAULT_TOL)
-        left, right, owner = self.edges[:-1], self.edges[1:], np.arange(count)
-        panels = self._panels(left, right)
+        # The density jumps where the larger atoms are.
+        kinks = self._atoms.values[np.argsort(self._atoms.masses)[-_MOST_KINKS:]]
+        cuts = np.union1d(self.edges, kinks.clip(self.edges[0], self.edges[-1]))
+        left, right = cuts[:-1], cuts[1:]
+        owner = self.edges.searchsorted(left, side="right") - 1
+        panels = self._panels(left, right, _FIRST_PROBES)
         for _ in range(_MOST_ROUNDS):
             value, misfit, noise = panels
             finite = np.abs(value[np.isfinite(value)]).sum()
-            allowed = tol * (finite + atom_scale)
+            allowed = tol * (finite + atom_size)
             rough = misfit > np.maximum(allowed / misfit.size, noise / _PARTS)
             rough &= right - left > 4 * _PARTS * EPSILON * np.abs(right)
             if misfit.sum() <= allowed or not rough.any() or left.size > _MOST_PANELS:
                 break
             cuts = np.linspace(left[rough], right[rough], _PARTS + 1, axis=1)
             starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-            panels = np.concatenate([panels[:, ~rough], self._panels(starts, ends)], axis=1)
+            panels = np.concatenate(
+                [panels[:, ~rough], self._panels(starts, ends, _LATER_PROBES)], axis=1
+            )
             left, right = np.append(left[~rough], starts), np.append(right[~rough], ends)
             owner = np.append(owner[~rough], np.repeat(owner[rough], _PARTS))
-        value, misfit, noise = panels
-        self.misfit = float(misfit.sum())
-        self.scale += float(np.abs(value).sum())
-        sums = np.array([np.bincount(owner, part, count) for part in (value, noise)], float)
-        return sums[0], sums[1]
+        return owner, panels
 
-    def _panels(self, left: FloatArray, right: FloatArray) -> FloatArray:
+    def _panels(self, left: FloatArray, right: FloatArray, probes: FloatArray) -> FloatArray:
         """Return rows of each panel's integral, quadrature error, and error from the form."""
         width = (right - left)[:, None]
         x = left[:, None] + width * chebyshev.POINTS
@@ -88,8 +106,9 @@ class CappedIntegral:
             smooth, values = smooth[live], defined(self._g, x[live])
             mass, slopes = smooth[:, 0], chebyshev.slopes_at_gauss_nodes(values)
             by_parts = (slopes * chebyshev.at_gauss_nodes(smooth)) @ chebyshev.GAUSS_WEIGHTS
-            probed = defined(self._g, left[live, None] + width[live] * _PROBES)
-            unseen = np.abs(probed - values[:, :1] - (values - values[:, :1]) @ _AT_PROBES.T)
+            probed = defined(self._g, left[live, None] + width[live] * probes)
+            rise = (values - values[:, :1]) @ chebyshev.interpolation(probes).T
+            unseen = np.abs(probed - values[:, :1] - rise)
             steps = np.abs(np.diff(values))
             rough_g = np.maximum(chebyshev.misfit(values), unseen.max(axis=1))
             misfit = rough_g * np.abs(mass) + chebyshev.misfit(smooth) * steps.sum(axis=1)
@@ -106,7 +125,7 @@ def _atoms_up_to(queries: Queries, end: float) -> Atoms:
     atoms = queries.form.atoms()
     count = int(atoms.count_up_to(np.array([end]))[0])
     values, masses = atoms.values[:count], atoms.masses[:count]
-    if count == atoms.size > 1 and atoms.total > 1 - _FAR_TAIL and (span := common_span(values)):
+    if count == atoms.size > 1 and atoms.total > 1 - FAR_TAIL and (span := common_span(values)):
         first = round(values[-1] / span) + 1
         nodes = node_amounts(np.arange(first, min(end / span, first + _MOST_ATOMS) + 1), span)
         nodes = nodes[nodes <= end]

@@ -150,8 +150,8 @@ class Distribution:
         ----------
         function : callable
             Takes a total, or an array of them, and may have kinks and jumps. It is known only
-            where it is sampled, so a spike narrower than 1/100 of the interquartile range, or
-            than 1/500 of its distance from the median, can be missed.
+            where it is sampled, so a spike narrower than 1/500 of the interquartile range, or
+            of its distance from the median, can be missed.
 
         Returns
         -------

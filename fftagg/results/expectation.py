@@ -12,11 +12,13 @@ import numpy as np
 
 from fftagg.errors import MethodError, warn
 from fftagg.numerics.arrays import EPSILON, FloatArray
-from fftagg.results.capped_integral import ROUNDING_LEVEL, CappedIntegral
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.lattice import common_span, node_amounts
+from fftagg.results.capped_integral import FAR_TAIL, ROUNDING_LEVEL, CappedIntegral
 from fftagg.results.form import Form
-from fftagg.results.landmarks import chance_above_least, upper_amounts
+from fftagg.results.landmarks import chance_above_least, last_answered, upper_amounts
 from fftagg.results.layered import LayeredForm
-from fftagg.results.payoff import Function, Payoff, defined, polynomial_tail
+from fftagg.results.payoff import Function, Payoff, Tail, defined, polynomial_tail
 from fftagg.results.queries import Queries
 
 #: Edges lie at the median plus these multiples of the interquartile range. The ratio is constant,
@@ -24,6 +26,8 @@ from fftagg.results.queries import Queries
 _PER_OCTAVE = 4
 _STEPS = 4.0137 * 2.0 ** (np.arange(100 * _PER_OCTAVE) / _PER_OCTAVE)
 _BODY_STEPS = np.array([0.2537, 0.5, 1.0, 1.5, 2.0, 3.0])
+#: A bump in g is sought between the steps at these points, and at this many unlisted atoms.
+_PROBES, _FURTHER_NODES = _STEPS[0] * 2.0 ** np.arange(0, 12, 1 / 512), 2000
 #: The panel next to the least total starts this close to it, since g may be singular there.
 _NUDGE = 1e-100
 #: The survival function is followed until it is this small, or no longer this many errors.
@@ -34,38 +38,42 @@ _POWER_LIKE = 1.3
 _FLAT = 1e-6
 #: A form run without a tolerance warns only if the integration adds this much error.
 _GROSS = 1e-4
+_ADVICE = (
+    "The function is too rough, or too large where the distribution is not known well. Cap it, "
+    "or use a method or a lattice that reaches further."
+)
 
 
 class Expectation(NamedTuple):
     value: float
-    #: The whole error, and the part of it that comes from quadrature and extrapolation.
-    error: float
-    own_error: float
-    #: The size of g, against which to judge the errors.
-    scale: float
+    error: float = 0.0
+    #: The parts of the error that come from quadrature, and from extrapolating the tail.
+    misfit: float = 0.0
+    extrapolation: float = 0.0
+    #: E |g(S)|, and the size of g where the probability is, which scales any error in the cdf.
+    size: float = 0.0
+    scale: float = 0.0
 
 
 def checked_expectation(form: Form, function: Callable[[Any], Any]) -> float:
     """Return E function(S), with a warning if it misses the tolerance."""
     answer = expectation(form, Payoff(function))
-    error, tol = (answer.error, form.tol) if form.tol else (answer.own_error, _GROSS)
-    if math.isinf(answer.value) and error == math.inf:
-        warn(
-            "expect: the function outgrows the tail as far as that could be followed, so the "
-            f"expectation is taken to be {answer.value}. Cap the function for a finite answer."
-        )
-    elif math.isnan(answer.value) or (
-        math.isfinite(answer.value) and not error <= tol * answer.scale
-    ):
-        advice = form.advice
-        if not answer.own_error < error / 2:
-            advice = (
-                "The function is too rough, or too large where the distribution is not known "
-                "well; cap it, or use a smaller tol or a lattice that reaches further."
+    tol, own = form.tol or _GROSS, answer.misfit + answer.extrapolation
+    error = answer.error
+    if form.tol is None:
+        # Without a tolerance, the integration need only be as good as the method.
+        error = answer.extrapolation if own < error / 2 else own
+    if math.isinf(answer.value):
+        if answer.extrapolation:
+            warn(
+                "expect: the function outgrows the tail as far as that could be followed, so the "
+                f"expectation is taken to be {answer.value}. Cap the function for a finite answer."
             )
+    elif not (error <= tol * answer.scale and answer.extrapolation <= tol * answer.size):
+        cause = form.advice if own < error / 2 and answer.extrapolation == 0 else _ADVICE
         warn(
-            f"expect(...) = {answer.value:.9g} may be off by {error:.2g}, where "
-            f"{tol * answer.scale:.2g} is allowed. {advice}"
+            f"expect(...) = {answer.value:.9g} may be off by {error:.2g}, which is more than "
+            f"{tol:g} of the function's size. {cause}"
         )
     return answer.value
 
@@ -81,7 +89,7 @@ def _expectation(queries: Queries, g: Function) -> Expectation:
     low, high = queries.form.support
     if low == high or (chance := chance_above_least(queries)) == 0:
         value = float(defined(g, np.array([low]))[0])
-        return Expectation(value, 0.0, 0.0, abs(value))
+        return Expectation(value)
     first, median, third = upper_amounts(queries, np.array([0.75, 0.5, 0.25])).tolist()
     spread = third - first or abs(median) or 1.0
     body = np.concatenate(
@@ -92,29 +100,45 @@ def _expectation(queries: Queries, g: Function) -> Expectation:
     if steps[0] >= high:
         return _finish(CappedIntegral(queries, g, np.append(body[body < high], high)))
 
-    polynomial = polynomial_tail(steps, g(steps)) if high == math.inf else None
-    wanted = steps[: polynomial[0] + 1] if polynomial else np.append(steps[steps < high], high)
-    edges, survival = _scan(queries, np.concatenate([body[body >= median], wanted]), chance)
+    probes = np.append(median + spread * _PROBES, _likely_atoms(queries.form.atoms()))
+    polynomial = polynomial_tail(g, steps, probes) if high == math.inf else None
+    wanted = (
+        steps[steps <= polynomial.start] if polynomial else np.append(steps[steps < high], high)
+    )
+    edges, survival, refused = _scan(queries, np.append(body[body >= median], wanted), chance)
     body = body[body < median]
-    if polynomial and (edges[-1] == wanted[-1] or _power_index(edges - median, survival)):
-        edges = np.union1d(edges, wanted)
-        integral = CappedIntegral(queries, g, np.concatenate([body, edges]))
-        return _finish(integral, _stop_loss_tail(queries, edges[-1], *polynomial[1:]))
+    if refused is not None:
+        # A lattice that ends early still prices a cover that is simple from its end on.
+        end = last_answered(queries, refused)
+        polynomial = polynomial_tail(g, np.append(end, steps[steps > refused]), probes)
+        polynomial = polynomial if polynomial and polynomial.start == end else None
+        wanted = np.array([end])
+    if polynomial and (
+        refused or edges[-1] == wanted[-1] or _power_index(edges - median, survival)
+    ):
+        integral = CappedIntegral(queries, g, np.concatenate([body, edges, wanted]))
+        # A cover that starts far out is held to the same money as one that starts in the body.
+        rise = abs(polynomial.slope) * spread + abs(polynomial.square) * spread**2
+        floor = chance * FAR_TAIL * (abs(polynomial.height) + rise)
+        return _finish(integral, *_stop_loss_tail(queries, polynomial), floor=floor)
     integral = CappedIntegral(queries, g, np.concatenate([body, edges]))
     if edges[-1] == high or survival[-1] == 0:
         return _finish(integral)
     value, error = _extrapolated_tail(integral, g, steps[steps < high], median, survival)
-    return _finish(integral, (value, error), error)
+    return _finish(integral, value, error)._replace(extrapolation=error)
 
 
 def _finish(
-    integral: CappedIntegral, tail: tuple[float, float] = (0.0, 0.0), own_error: float = 0.0
+    integral: CappedIntegral, tail: float = 0.0, error: float = 0.0, floor: float = 0.0
 ) -> Expectation:
-    value, error = tail
-    total = float(integral.capped[-1]) + value
-    error += integral.noise + integral.misfit
-    scale = max(integral.scale, abs(value) if math.isfinite(value) else 0.0)
-    return Expectation(total, error, own_error + integral.misfit, scale)
+    size = integral.size + abs(tail)
+    return Expectation(
+        integral.value + tail,
+        error + integral.noise + integral.misfit,
+        misfit=integral.misfit,
+        size=size,
+        scale=max(size, integral.height, floor),
+    )
 
 
 def _left_edges(queries: Queries, median: float, spread: float) -> FloatArray:
@@ -128,8 +152,10 @@ def _left_edges(queries: Queries, median: float, spread: float) -> FloatArray:
     return edges[: int(np.argmax(empty)) + 1 if empty.any() else edges.size][::-1]
 
 
-def _scan(queries: Queries, edges: FloatArray, chance: float) -> tuple[FloatArray, FloatArray]:
-    """Return the leading edges at which the survival function can be had, with its values."""
+def _scan(
+    queries: Queries, edges: FloatArray, chance: float
+) -> tuple[FloatArray, FloatArray, float | None]:
+    """Return the edges as far as the tail is known, its values, and any edge that was refused."""
     found: list[float] = []
     for edge in edges:
         try:
@@ -137,7 +163,7 @@ def _scan(queries: Queries, edges: FloatArray, chance: float) -> tuple[FloatArra
         except MethodError:
             if not found:
                 raise
-            break
+            return edges[: len(found)], np.array(found), float(edge)
         noise = _SIGNAL * error if queries.form.tol else np.fmin(_SIGNAL * error, ROUNDING_LEVEL)
         faded = value <= max(_NEGLIGIBLE * chance, noise)
         # After a steep fall the first point in the noise is the last; a slow one stops short.
@@ -146,7 +172,7 @@ def _scan(queries: Queries, edges: FloatArray, chance: float) -> tuple[FloatArra
         found.append(value)
         if faded:
             break
-    return edges[: len(found)], np.array(found)
+    return edges[: len(found)], np.array(found), None
 
 
 def _power_index(distances: FloatArray, survival: FloatArray) -> float | None:
@@ -158,14 +184,21 @@ def _power_index(distances: FloatArray, survival: FloatArray) -> float | None:
     return float(last) if 0 < last <= _POWER_LIKE * before else None
 
 
-def _stop_loss_tail(
-    queries: Queries, start: float, slope: float, square: float
-) -> tuple[float, float]:
+def _likely_atoms(atoms: Atoms) -> FloatArray:
+    """Return the listed atoms, and the next points of a lattice that they lie on."""
+    span = common_span(atoms.values) if atoms.size > 1 else None
+    if span is None:
+        return atoms.values
+    steps = round(atoms.values[-1] / span) + np.arange(1.0, _FURTHER_NODES)
+    return np.append(atoms.values, node_amounts(steps, span))
+
+
+def _stop_loss_tail(queries: Queries, tail: Tail) -> tuple[float, float]:
     """Return E[g(S) - g(min(S, start))] and its error, for a polynomial g."""
     value = error = 0.0
-    for order, coefficient in ((2, square), (1, slope)):
+    for order, coefficient in ((2, tail.square), (1, tail.slope)):
         if coefficient and math.isfinite(value):
-            moment = queries.layer_moment(np.array([start]), np.array([np.inf]), order)
+            moment = queries.layer_moment(np.array([tail.start]), np.array([np.inf]), order)
             value += coefficient * float(moment.value[0])
             error += abs(coefficient) * float(moment.error[0])
     return value, error

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fftagg.errors import MethodError
-from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.arrays import BoolArray, FloatArray
 from fftagg.numerics.roots import least_true
 from fftagg.results.queries import Queries
 
@@ -37,6 +37,19 @@ def upper_amounts(queries: Queries, shares: FloatArray) -> FloatArray:
             return least_true(lambda x: queries.sf(x).value <= tails, *ends)
         except MethodError:
             return queries.quantile(1 - np.maximum(tails, _least_tail(queries, tails.min()))).value
+
+
+def last_answered(queries: Queries, beyond: float) -> float:
+    """Return the greatest total, below `beyond`, at which a lattice that ends early answers."""
+
+    def refused(x: FloatArray) -> BoolArray:
+        try:
+            queries.sf(x)
+        except MethodError:
+            return np.array([True])
+        return np.array([False])
+
+    return math.nextafter(float(least_true(refused, np.zeros(1), np.array([beyond]))[0]), 0.0)
 
 
 def _least_tail(queries: Queries, sought: float) -> float:

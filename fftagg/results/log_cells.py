@@ -12,10 +12,10 @@ from numpy.polynomial import legendre
 
 from fftagg.errors import MethodError
 from fftagg.numerics import chebyshev
-from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
+from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.chebyshev import DEGREE, GAUSS_NODES, GAUSS_WEIGHTS
-from fftagg.numerics.roots import least_true
 from fftagg.results.form import Estimate, Form
+from fftagg.results.landmarks import last_answered
 from fftagg.results.queries import Queries
 
 #: Quadrature may spend this share of the tolerance, relative to the survival function on a cell.
@@ -83,17 +83,9 @@ class LogCells:
         try:
             value, error = self._queries.sf(np.minimum(t, end := self.end))
         except MethodError:
-            refused = least_true(self._refuses, np.zeros(1), t.max(keepdims=True))
-            self.end = end = math.nextafter(float(refused[0]), 0.0)
+            self.end = end = last_answered(self._queries, float(t.max()))
             value, error = self._queries.sf(np.minimum(t, end))
         return Estimate(value, error + np.where(t > end, value, 0.0))
-
-    def _refuses(self, t: FloatArray) -> BoolArray:
-        try:
-            self._queries.sf(t)
-        except MethodError:
-            return np.array([True])
-        return np.array([False])
 
     def _project(self, cells: IntArray) -> FloatArray:
         moments = self._continuous_moments(cells)

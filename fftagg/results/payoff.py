@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from fftagg.numerics import checks
-from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray
 
 Function: TypeAlias = Callable[[FloatArray], FloatArray]
 
 #: Divided differences this small, beside the terms they are made of, are rounding.
 _ROUNDING = 64 * EPSILON
+#: A value this near a fitted polynomial, relatively, lies on it.
+_FIT = 1e-9
 #: A polynomial must hold over at least this many of the last points.
 _LEAST_RUN = 24
 
@@ -65,11 +67,36 @@ def defined(g: Function, x: FloatArray) -> FloatArray:
     return values
 
 
-def polynomial_tail(x: FloatArray, values: FloatArray) -> tuple[int, float, float] | None:
-    """Return the first point from which the values are a polynomial of degree 2 or less.
+class Tail(NamedTuple):
+    """g(x) = height + slope (x - start) + square (x - start)^2, from `start` on."""
 
-    Gives its index, the slope there and the coefficient of the square; or None.
-    """
+    start: float
+    height: float
+    slope: float
+    square: float
+
+    def misses(self, x: FloatArray, values: FloatArray) -> BoolArray:
+        """Return where values beyond the start leave the polynomial."""
+        terms = np.array([self.slope * (x - self.start), self.square * (x - self.start) ** 2])
+        size = abs(self.height) + np.abs(terms).sum(axis=0)
+        return (x > self.start) & ~(abs(self.height + terms.sum(axis=0) - values) <= _FIT * size)
+
+
+def polynomial_tail(g: Function, steps: FloatArray, probes: FloatArray) -> Tail | None:
+    """Return the first of the steps from which g has degree 2 or less, there and at the probes."""
+    values = g(steps)
+    tail = _polynomial_at(steps, values)
+    if tail is None:
+        return None
+    probes = probes[probes > tail.start]
+    strays = probes[tail.misses(probes, g(probes))]
+    if strays.size == 0:
+        return tail
+    beyond = steps > strays.max()
+    return _polynomial_at(steps[beyond], values[beyond])
+
+
+def _polynomial_at(x: FloatArray, values: FloatArray) -> Tail | None:
     differences, sizes = values, np.abs(values)
     for degree in range(3):
         gaps = x[degree + 1 :] - x[: -degree - 1]
@@ -77,9 +104,10 @@ def polynomial_tail(x: FloatArray, values: FloatArray) -> tuple[int, float, floa
         misses = np.flatnonzero(~(np.abs(differences) <= _ROUNDING * sizes) | np.isinf(sizes))
         first = int(misses[-1]) + 1 if misses.size else 0
         if first < x.size - _LEAST_RUN:
-            at = [first, first + _LEAST_RUN // 2, first + _LEAST_RUN]
-            steps = x[at[1:]] - x[first]
-            near, far = (values[at[1:]] - values[first]) / steps
-            square = (far - near) / (steps[1] - steps[0]) if degree == 2 else 0.0
-            return first, float(far - square * steps[1]) if degree else 0.0, float(square)
+            at = [first + _LEAST_RUN // 2, first + _LEAST_RUN]
+            lengths = x[at] - x[first]
+            near, far = (values[at] - values[first]) / lengths
+            square = (far - near) / (lengths[1] - lengths[0]) if degree == 2 else 0.0
+            slope = far - square * lengths[1] if degree else 0.0
+            return Tail(float(x[first]), float(values[first]), float(slope), float(square))
     return None

@@ -77,3 +77,23 @@ def test_answers_survive_pickling_and_ignore_earlier_questions():
     fresh, used = (mixed(GammaWithAtoms(3.0, 1.0, [2.0], [0.3]), 0.02) for _ in range(2))
     used.cdf(np.geomspace(0.01, 100, 50))
     assert pickle.loads(pickle.dumps(used)).quantile(0.99) == fresh.quantile(0.99)
+
+
+def test_mixing_a_lattice_reaches_as_far_as_the_lattice_allows():
+    count = fa.Compound(fa.Poisson(4), fa.Discrete(values=[1], probabilities=[1]))
+    loss = fa.solve(fa.Portfolio([count], mixing=0.1), fa.FFT(span=1, size=20, tilt=20))
+    n = np.arange(60)
+    exact = stats.poisson.pmf(n, 4) @ special.gammainc(12, 11 * n / 9)
+    assert abs(loss.sf(9) - exact) <= loss.cdf_error(9) < 1e-6
+    short = fa.solve(fa.Portfolio([count], mixing=0.1), fa.FFT(span=1, size=10, tilt=20))
+    with pytest.raises(fa.LimitError, match="beyond the lattice"):
+        short.sf(9)
+
+
+def test_a_limited_cover_needs_no_mean():
+    claim = fa.Compound(fa.Fixed(1), fa.Pareto(alpha=0.5, scale=1))
+    loss = fa.solve(fa.Portfolio([claim], mixing=0.5))
+    # Given beta, the limited mean of the Pareto is 2 (sqrt(1 + 50 beta) - 1) / beta.
+    exact = stats.gamma(4, scale=1 / 3).expect(lambda beta: 2 * ((1 + 50 * beta) ** 0.5 - 1) / beta)
+    assert loss.lev(50) == pytest.approx(exact, rel=1e-6)
+    assert (loss.stop_loss(50), loss.stop_loss_variance(50), loss.tvar(0.9)) == (np.inf,) * 3
