@@ -33,6 +33,8 @@ from fftagg.severities.nodes import least_node
 
 #: A cdf this close to p, relatively, has reached it: the rest is rounding in a running sum.
 REACHED = 1e-12
+#: Near 1, a level that is itself a computed cdf is only known to this much.
+ROUNDED_LEVEL = 2 * EPSILON
 _FLAG = bool | np.bool_
 
 
@@ -80,7 +82,7 @@ class Severity(ABC):
             )
 
         if self._span or self._atoms.size:
-            found = search(p * (1 - REACHED), (1 - p) * (1 + REACHED) + EPSILON / 2)
+            found = search(p * (1 - REACHED), (1 - p) * (1 + REACHED) + ROUNDED_LEVEL)
             if not self._span and self._continuous_mass:
                 found = np.where(self._atoms.at(found) > 0, found, search(p, 1 - p))
         else:
@@ -102,7 +104,8 @@ class Severity(ABC):
         if atoms.size == 0:
             return found
         # The cdf jumps within rounding of an atom, and the atom itself is the answer.
-        below = atoms.values[np.maximum(atoms.count_up_to(found) - 1, 0)]
+        count = atoms.count_up_to(found * (1 + np.copysign(REACHED / 2, found)))
+        below = atoms.values[np.maximum(count - 1, 0)]
         return np.where(np.isclose(below, found, rtol=REACHED, atol=0), below, found)
 
     def _sf_of_parts(self, x: FloatArray) -> FloatArray:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fftagg.numerics import checks
-from fftagg.numerics.arrays import EPSILON, FloatArray, sums_from_right
+from fftagg.numerics.arrays import FloatArray, sums_from_right
 from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.lattice import common_span
 from fftagg.severities import integration
-from fftagg.severities.base import REACHED, Severity
+from fftagg.severities.base import REACHED, ROUNDED_LEVEL, Severity
 from fftagg.severities.parameters import ArrayFields, brief, same_length
 
 
@@ -64,7 +64,7 @@ class _Finite(ArrayFields, Severity):
 
     def _quantile(self, p: FloatArray) -> FloatArray:
         lower = self._atoms.values[self._heads[1:].searchsorted(p * (1 - REACHED))]
-        upper = self._isf((1 - p) * (1 + REACHED) + EPSILON / 2 * (p < 1))
+        upper = self._isf((1 - p) * (1 + REACHED) + ROUNDED_LEVEL * (p < 1))
         return np.where(p > 0.5, upper, lower)
 
     def _isf(self, q: FloatArray) -> FloatArray:

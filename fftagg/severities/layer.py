@@ -11,7 +11,7 @@ from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.severities import integration
-from fftagg.severities.base import Severity, value_at
+from fftagg.severities.base import ROUNDED_LEVEL, Severity, value_at
 from fftagg.severities.nodes import as_written, mid_cell
 
 #: Payments are drawn by rejecting small losses when at least this share of losses is paid.
@@ -187,7 +187,9 @@ class Layer(Severity):
 
     def _quantile(self, p: FloatArray) -> FloatArray:
         if not self.per_payment:
-            claims = self._paid_on(self.base._quantile(p))
+            # The base's quantile at the very level of the deductible can round to above it.
+            unpaid = p <= min(self._unpaid * (1 + SAME_AMOUNT), self._unpaid + ROUNDED_LEVEL)
+            claims = np.where(unpaid & (p < 1), 0.0, self._paid_on(self.base._quantile(p)))
         elif self.base._span or self.base._atoms.size:
             claims = super()._quantile(p)
         else:

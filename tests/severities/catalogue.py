@@ -66,6 +66,8 @@ SEVERITIES = {
     "layer of a normal": NORMAL.layer(),
     "layer out of reach": BANDS.layer(10, 500),
     "scaled": GAMMA.layer(150).scaled(1.07),
+    "scaled mixture": fa.Mixture([TABLE.scaled(0.52), HEAVY], weights=[0.7, 0.3]).scaled(1e-6),
+    "franchise of a layer": GAMMA.layer(deductible=251.3).layer(1, 1, franchise=True),
     "shifted lognormal": LOGNORMAL.shifted(250),
     "shifted gamma": GAMMA.shifted(-20),
     "shifted lattice": TABLE.scaled(0.1).shifted(1000.05),

@@ -89,6 +89,7 @@ def test_a_quantile_is_the_least_amount_that_reaches_its_level(severity):
 
 def test_each_atom_is_the_quantile_of_its_own_level(severity):
     atoms = severity._atoms.values[severity._atoms.masses > 1e-9]
+    atoms = atoms[(severity.cdf(atoms) < 1 - 1e-15) | (atoms == severity._support[1])]
     assert severity.quantile(severity.cdf(atoms)).tolist() == atoms.tolist()
 
 
@@ -126,7 +127,7 @@ def test_cumulants_agree_with_raw_moments(severity):
     variance = m2 - m1**2 if m2 < math.inf else m2
     third = m3 - 3 * m1 * m2 + 2 * m1**3 if m3 < math.inf else m3
     assert severity.var() == pytest.approx(variance, abs=1e-12 * min(m2, 1e300))
-    assert model.cumulant(3) == pytest.approx(third, abs=1e-12 * min(m3, 1e300))
+    assert model.cumulant(3) == pytest.approx(third, abs=1e-12 * min(abs(m3), 1e300))
 
 
 def test_the_characteristic_function_is_the_transform_of_the_survival_function(severity):
