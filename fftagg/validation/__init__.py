@@ -1,3 +1,6 @@
-"""Checks of one method against another."""
+"""How far each method can be trusted on a model."""
 
-__all__: list[str] = []
+from fftagg.validation.comparison import Comparison, compare
+from fftagg.validation.validation import Validation, validate
+
+__all__ = ["Comparison", "Validation", "compare", "validate"]

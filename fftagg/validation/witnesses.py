@@ -1,0 +1,162 @@
+"""Checks of a cdf against methods that use no Fourier transform."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from fftagg import fourier
+from fftagg.errors import MethodError
+from fftagg.models import Model
+from fftagg.numerics.arrays import BoolArray, FloatArray
+from fftagg.numerics.lattice import common_span
+from fftagg.reference import MonteCarlo, Recursion, Series
+from fftagg.results import Distribution
+from fftagg.results.form import Estimate
+from fftagg.results.lattice_claims import moved_to_lattice
+from fftagg.solve import solve
+from fftagg.validation.check import Check
+from fftagg.validation.probes import claim_levels, spread_points
+
+#: Quantiles at which answers are checked, out to this tail on either side.
+_POINTS, _TAIL = 96, 1e-6
+#: A recursion on this many points takes about a tenth of a second.
+_LATTICE_POINTS = 2**13
+#: A portfolio shares the work among its lines, down to this many points.
+_FEWEST_POINTS, _MOST_LINES = 2**9, 256
+#: Lattices reach these levels. One is dropped unless it is this much finer than the one before.
+_REACHES, _FINER = np.array([0.9999, 0.99, 0.8]), 8.0
+#: A lattice's error is estimated from two spans, and a simulation is asked at many points. With
+#: these factors on their errors, neither fails a right answer by chance.
+_LATTICE_SAFETY, _SIMULATION_SAFETY = 3.0, 1.5
+#: The simulation's budget, under a second, and the fewest years that tell anything.
+_DRAWS, _MOST_YEARS, _FEWEST_YEARS = 1e7, 200_000, 100
+#: On one lattice the FFT and the recursion should differ by rounding alone.
+_SAME_LATTICE = 1e-10
+
+
+class Witnesses:
+    """The points at which a model's cdf is checked, and what each witness says there.
+
+    Each check raises `MethodError` if it cannot run.
+    """
+
+    def __init__(self, model: Model, guide: Distribution) -> None:
+        self._model = model
+        #: Increasing quantiles of the guide. A wrong guide only makes the checks less sharp.
+        self.edges = spread_points(guide, _POINTS, _TAIL)
+        self.x = np.union1d(self.edges, (self.edges[1:] + self.edges[:-1]) / 2)
+        marks = guide.quantile(claim_levels(guide, np.r_[0.1, 0.9, _REACHES]))
+        low, high, *self._reaches = np.nan_to_num(marks, posinf=np.inf)
+        self._body: BoolArray = (self.x >= self.x[self.x <= low].max(initial=low)) & (
+            self.x <= self.x[self.x >= high].min(initial=high)
+        )
+        # Probabilities are judged beside the chance of a total other than zero.
+        self._scale = (1 - guide.pmf(0.0)) or 1.0
+
+    def read(self, loss: Distribution) -> Estimate:
+        """Return the cdf at the points."""
+        return Estimate(loss.cdf(self.x), loss.cdf_error(self.x))
+
+    def agree(self, answer: Estimate, other: Estimate, note: str) -> Check:
+        """Check that two readings of the cdf differ by no more than their errors."""
+        allowed = answer.error + other.error
+        gaps = np.abs(answer.value - other.value)
+        return Check.of(gaps, allowed, note, allowed[self._body] / self._scale)
+
+    def bracket(self, answer: Estimate) -> Check:
+        """Rounding every claim up lowers the cdf, and rounding down raises it."""
+        lower, upper = self._bracket
+        outside = np.maximum(np.maximum(lower - answer.value, answer.value - upper), 0.0)
+        note = "Distance outside the recursion's cdfs for claims rounded up and down."
+        width = np.maximum(upper - lower, 0.0) + answer.error
+        return Check.of(outside, answer.error, note, width[self._body] / self._scale)
+
+    def recursion(self, answer: Estimate) -> Check:
+        note = "Distance from the recursion's cdf on a lattice that keeps the mean."
+        return self.agree(answer, self._recursion, note)
+
+    def series(self, answer: Estimate) -> Check:
+        return self.agree(answer, self._series, "Distance from the exact series.")
+
+    def simulation(self, answer: Estimate) -> Check:
+        years, sample = self._simulation
+        return self.agree(answer, sample, f"Distance from the cdf of {years:,} simulated years.")
+
+    def same_lattice(self) -> Check:
+        """Solve one lattice model by the FFT and by the recursion."""
+        method, span, size = self._lattices[0]
+        # A cap beyond the last node changes nothing before it, and spares the FFT a long tail.
+        capped = self._model._unmixed()._map_severities(lambda claim: claim.layer(span * size))
+        model, nodes = moved_to_lattice(capped, span), span * np.arange(size)
+        exact, fft = solve(model, method), solve(model, fourier.FFT(tol=_SAME_LATTICE))
+        allowed = np.maximum(fft.cdf_error(nodes) + exact.cdf_error(nodes), _SAME_LATTICE)
+        note = f"Difference of the cdfs on {size:,} points of span {span:g}."
+        return Check.of(np.abs(fft.cdf(nodes) - exact.cdf(nodes)), allowed, note)
+
+    @cached_property
+    def _lattices(self) -> list[tuple[Recursion, float, int]]:
+        """Recursions with their spans and sizes. A heavy tail needs a finer one for the body."""
+        parts = list(self._model._parts())
+        if self._model._support[0] < 0 or any(claim._support[0] < 0 for _, claim in parts):
+            raise MethodError("The recursion cannot serve negative claims.")
+        if len(parts) > _MOST_LINES:
+            raise MethodError(f"The recursion is too slow for more than {_MOST_LINES} lines.")
+        points = max(int(_LATTICE_POINTS / math.sqrt(len(parts))), _FEWEST_POINTS)
+        spans = [claim._span for _, claim in parts]
+        own = None if None in spans else common_span(np.array(spans))
+        lattices: list[tuple[Recursion, float, int]] = []
+        for reach in filter(lambda reach: 0 < reach < math.inf, self._reaches):
+            span = own if own and reach / own < points else _round_up(reach / points)
+            if not lattices or span * _FINER <= lattices[-1][1] or span == own != lattices[-1][1]:
+                size = int(reach / span) + 2
+                lattices.append((Recursion(span=span, size=size), span, size))
+        if not lattices:
+            raise MethodError("The total is almost surely zero, so no lattice fits it.")
+        return lattices
+
+    def _on_lattices(self, rule: Literal["up", "down"] | None) -> Iterator[Estimate]:
+        """Yield each lattice's cdf, with an error of inf at the points that it does not reach."""
+        for method, span, size in self._lattices:
+            model = moved_to_lattice(self._model, span, rule) if rule else self._model
+            loss, reached = solve(model, method), self.x <= span * (size - 1)
+            value, error = np.zeros(self.x.size), np.full(self.x.size, np.inf)
+            value[reached], error[reached] = (
+                f(self.x[reached]) for f in (loss.cdf, loss.cdf_error)
+            )
+            yield Estimate(value, error)
+
+    @cached_property
+    def _bracket(self) -> tuple[FloatArray, FloatArray]:
+        lower = np.max([value - error for value, error in self._on_lattices("up")], axis=0)
+        upper = np.min([value + error for value, error in self._on_lattices("down")], axis=0)
+        return np.maximum(lower, 0.0), np.minimum(upper, 1.0)
+
+    @cached_property
+    def _recursion(self) -> Estimate:
+        # The finest lattice that reaches a point answers for it.
+        value, error = np.zeros(self.x.size), np.full(self.x.size, np.inf)
+        for finer in self._on_lattices(None):
+            value, error = np.where(finer.error < np.inf, finer, (value, error))
+        return Estimate(value, _LATTICE_SAFETY * error)
+
+    @cached_property
+    def _series(self) -> Estimate:
+        return self.read(solve(self._model, Series()))
+
+    @cached_property
+    def _simulation(self) -> tuple[int, Estimate]:
+        draws = sum(1 + count.mean() for count, _ in self._model._parts())
+        years = int(min(_DRAWS / draws, _MOST_YEARS))
+        if years < _FEWEST_YEARS:
+            raise MethodError("A year has too many claims for a quick simulation.")
+        value, error = self.read(solve(self._model, MonteCarlo(years=years, seed=0)))
+        return years, Estimate(value, _SIMULATION_SAFETY * error)
+
+
+def _round_up(span: float) -> float:
+    """Return a round span, on which round limits and deductibles lie."""
+    exponent = math.floor(math.log10(span))
+    return next(s for m in (1, 2, 2.5, 5, 10, 20) if (s := float(f"{m}e{exponent}")) >= span)
