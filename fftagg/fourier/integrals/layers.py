@@ -7,7 +7,7 @@ import numpy as np
 
 from fftagg.fourier.integrals.contour import Integral, Inversion
 from fftagg.fourier.integrals.nodes import simpson_weights
-from fftagg.fourier.integrals.refinement import Refiner, combined
+from fftagg.fourier.integrals.refinement import Aim, Refiner, combined
 from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.atoms import Atoms
 from fftagg.results.form import Estimate
@@ -16,7 +16,7 @@ from fftagg.results.form import Estimate
 _SHARE = 0.25
 #: Standard deviations above the mean at which the tail may be found to have ended.
 _HORIZONS = 8 * 4.0 ** np.arange(8)
-#: A thin layer that is reached less often than this is held to the money of one that is.
+#: A layer that is reached less often than this is held to the money of one that is.
 _FAR_TAIL = 1e-4
 #: Simpson's rule across a thin layer, and its difference from the rule on every other point.
 _POINTS = np.linspace(0, 1, 257)
@@ -86,10 +86,12 @@ class Layers:
             lower = self._up_to(inversion, start, start, order, nodes)
             return combined((1.0, Integral(*upper)), (-1.0, lower))
 
-        return self._refiner.answer(query, low.size, self._aim)
+        return self._refiner.answer(query, low.size, self._aim(high - low, order))
 
-    def _aim(self, value: FloatArray, chosen: IntArray, nodes: int) -> FloatArray:
-        return _SHARE * self._tol * np.abs(value)
+    def _aim(self, width: FloatArray, order: int) -> Aim:
+        spread = min(math.sqrt(self._var), self._mean - self._origin)
+        least = _FAR_TAIL / 10 * np.minimum(width, spread) ** order
+        return lambda value, chosen, _: _SHARE * self._tol * np.maximum(value, least[chosen])
 
     def _up_to(
         self, inversion: Inversion, x: FloatArray, low: FloatArray, order: int, nodes: int
@@ -133,7 +135,7 @@ class Layers:
             value += self._atoms_share(low[chosen], high[chosen], order)
             return Integral(*(np.array([value, truncation, floor]) * width[chosen] ** order))
 
-        return self._refiner.answer(query, low.size, self._aim)
+        return self._refiner.answer(query, low.size, self._aim(high - low, order))
 
     def _atoms_share(self, low: FloatArray, high: FloatArray, order: int) -> FloatArray:
         """Return the atoms' part of the moment, over the moment of a full layer."""

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import legendre, polynomial
 
 from fftagg.fourier.integrals.nodes import Nodes, sums_by_node
 from fftagg.numerics.arrays import ComplexArray, FloatArray, IntArray
@@ -34,6 +34,8 @@ _RUN, _RUN_RATIO = 2**15, 16.0
 _DAMPED_OUT = 45.0
 #: Damping may magnify the most negative claim by this exponent, before its rounding matters.
 _MOST_GROWTH = 4.0
+#: 1 / 19! is below rounding.
+_TAYLOR_TERMS = 19
 #: A new knot keeps this share of its cell on each side, so that no segment is empty.
 _MARGIN = 1e-3
 
@@ -119,7 +121,9 @@ class Panels:
         if x.size == 0:
             return np.zeros(nodes.size, complex)
         weights = (length * shares).ravel() * self.sf(x) * np.exp(-nodes.damping * x)
-        return sums_by_node(weights[None], x, nodes)[0] + weights.sum()
+        near = np.abs(x) * nodes.step * nodes.stop <= 1
+        far = sums_by_node(weights[None, ~near], x[~near], nodes)[0] + weights[~near].sum()
+        return far + _by_taylor(weights[near], x[near], nodes)
 
     def _by_parts(self, panels: IntArray, nodes: Nodes) -> ComplexArray:
         """Sum f^(m)(x) exp(-sx) / s^(m + 1) between the ends of each panel."""
@@ -132,7 +136,16 @@ class Panels:
         x = np.concatenate([left, right])
         weights = np.concatenate([at_left, -at_right], axis=1) * np.exp(-nodes.damping * x)
         sums = sums_by_node(weights, x, nodes) + weights.sum(axis=1)[:, None]
-        return np.polynomial.polynomial.polyval(least / s, sums, tensor=False) / s
+        return polynomial.polyval(least / s, sums, tensor=False) / s
+
+
+def _by_taylor(weights: FloatArray, x: FloatArray, nodes: Nodes) -> ComplexArray:
+    """Return the sum of weight * exp(-itx), where no |tx| is over 1. Most of a mesh lies there."""
+    phases, moments = x * nodes.step * nodes.stop, []
+    for k in range(1, _TAYLOR_TERMS + 1):
+        moments.append(weights.sum())
+        weights = weights * phases / k
+    return polynomial.polyval(-1j * np.arange(nodes.start, nodes.stop) / nodes.stop, moments)
 
 
 def _interpolate(knots: FloatArray, heights: FloatArray, x: FloatArray) -> FloatArray:

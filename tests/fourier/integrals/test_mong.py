@@ -106,7 +106,7 @@ def exhibit_four(method, sign=-1):
         "stop_loss_mean": mean,
         "stop_loss_variance": variance,
         "premium": premium,
-        "ilf": premium / premium[Z == MONG["ilf"]["basic_retention_z"]],
+        "ilf": premium / premium[MONG["ilf"]["basic_retention_z"] == Z],
     }
 
 
