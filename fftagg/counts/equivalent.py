@@ -46,6 +46,9 @@ class Equivalent(Count):
     def _rvs_exposed(self, exposure: FloatArray, generator: "np.random.Generator") -> Array:
         return self._law._rvs_exposed(exposure, generator)
 
+    def _rvs_sums(self, numbers: Array, generator: "np.random.Generator") -> Array:
+        return self._law._rvs_sums(numbers, generator)
+
     def _thin(self, v: float) -> Count:
         return self._law._thin(v)
 

@@ -14,6 +14,10 @@ from fftagg.numerics.progress import progress
 
 #: Coefficients handled at once: enough for BLAS to run at speed, few enough to stay in cache.
 BLOCK = 128
+#: A history of this length or more is folded into rows of `_FOLD`, for BLAS's sake (empirical).
+_LONG_HISTORY, _FOLD = 2048, 16
+#: The zeros that `history` needs at the end of its kernel.
+PADDING = BLOCK + 3 * _FOLD
 #: A recursion rescales once its values pass this, which leaves room for one more step.
 _HUGE = 1e150
 #: Smaller values are dropped, since arithmetic on subnormal numbers is a hundred times slower.
@@ -116,12 +120,20 @@ def power_sum(weights: FloatArray, series: FloatArray, size: int) -> FloatArray:
 def history(known: FloatArray, kernel: FloatArray, reach: int, width: int) -> FloatArray:
     """Return what the known coefficients add to the next `width` of a product with a kernel.
 
-    The kernel is zero from `reach` on, and is stored `width` beyond that.
+    The kernel is zero from `reach` on, and is stored `PADDING` beyond that.
     """
     recent = known[max(known.size - reach, 0) :]
     if recent.size == 0:
         return np.zeros(width)
-    return np.convolve(kernel[1 : recent.size + width], recent, "valid")
+    if recent.size < _LONG_HISTORY:
+        return np.convolve(kernel[1 : recent.size + width], recent, "valid")
+    # Folded into rows, the sum over rows is a matrix product, whose diagonals hold the result.
+    rows, folds = -(-recent.size // _FOLD), width // _FOLD + 1
+    folded = padded(recent[::-1], rows * _FOLD).reshape(rows, _FOLD).T
+    lagged = kernel[1 : 1 + (rows + folds) * _FOLD].reshape(-1, _FOLD)
+    sums = np.hstack([folded @ lagged[fold : fold + rows] for fold in range(folds)])
+    skewed = padded(sums.ravel(), sums.size + _FOLD).reshape(_FOLD, -1)
+    return skewed[:, :width].sum(axis=0)
 
 
 def panjer(
@@ -138,7 +150,7 @@ def panjer(
     if log_scale == -math.inf:
         return result
     reach = trimmed(claims[:size]).size
-    plain = padded(claims[:reach], reach + BLOCK)
+    plain = padded(claims[:reach], reach + PADDING)
     plain[0] = 0.0
     # Written as a (x - y) + (a + b) y, the weights have no negative part to cancel.
     biased = (a + b) * np.arange(plain.size) * plain

@@ -8,7 +8,7 @@ from fftagg.counts.structure import Chain, Ratios
 from fftagg.numerics import series
 from fftagg.numerics.arrays import Array, FloatArray
 from fftagg.numerics.progress import progress
-from fftagg.numerics.series import BLOCK, history, padded, toeplitz
+from fftagg.numerics.series import BLOCK, PADDING, history, padded, toeplitz
 
 
 def cluster_total(
@@ -23,8 +23,8 @@ def cluster_total(
     from scipy.linalg.blas import dtrsv
 
     reach = series.trimmed(claims[:size]).size
-    f = padded(claims[:reach], reach + BLOCK)
-    y, u, y_moments, u_moments = np.zeros((4, size + 2 * BLOCK))
+    f = padded(claims[:reach], reach + PADDING)
+    y, u, y_moments, u_moments = np.zeros((4, size + PADDING))
     y[0], u[0] = y0, u0
     starts = [*(2**k for k in range(BLOCK.bit_length() - 1)), *range(BLOCK, size, BLOCK)]
     for start in progress(starts, len(starts), "Recursion"):
@@ -70,7 +70,8 @@ def triangle(chain: Chain, claims: FloatArray, size: int) -> FloatArray:
     kind = triangle_precision(chain)
     convolve = series.product if kind is np.float64 else lambda f, g, _: np.convolve(f, g)
     f: Array = series.trimmed(claims[:size]).astype(kind)
-    biased, x = f * np.arange(f.size), np.arange(1, size)
+    biased: Array = f * np.arange(f.size)
+    x = np.arange(1, size)
     level: Array = np.zeros(size, kind)
     at_zero: Array = np.zeros(0, kind)
     rows = list(zip(chain.h1, chain.h2, np.exp(chain.log_zero.astype(kind)), strict=True))
@@ -88,7 +89,8 @@ def derivative_triangle(counts: FloatArray, claims: FloatArray, size: int) -> Fl
     With e(j) the series of the j-th derivative over j!, taken at the claims' pgf,
     e(j)[0] = P(N = j), and e(j)[x] is the sum over y of (j + 1) (y / x) f[y] e(j + 1)[x - y].
     """
-    biased, level = claims * np.arange(claims.size, dtype=np.float64), np.zeros(1)
+    biased: Array = claims * np.arange(claims.size)
+    level: Array = np.zeros(1)
     for j in progress(range(counts.size - 1, -1, -1), counts.size, "Recursion"):
         level = (j + 1) * series.product(biased, level, max(size - j, 1))
         level[1:] /= np.arange(1, level.size)
@@ -105,8 +107,9 @@ def by_ratios(ratios: Ratios, counts: FloatArray, claims: FloatArray, size: int)
     n = np.arange(1, ratios.c.size + 1)
     # The list of probabilities has an end, where the ratio a + b c falls to zero.
     weights = np.append(ratios.b * n * ratios.c, -ratios.a * (n.size + 1)) * counts
+    biased: Array = claims * np.arange(claims.size)
     source = series.product(
-        claims * np.arange(claims.size, dtype=np.float64),
+        biased,
         series.power_sum(weights, claims, size),
         size,
     )

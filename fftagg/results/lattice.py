@@ -1,7 +1,6 @@
 """A distribution held as probabilities at 0, span, 2 span, ..."""
 
 import copy
-import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -16,14 +15,17 @@ from fftagg.results.form import Estimate, Form
 from fftagg.results.lattice_claims import claim_masses, lies_on, moved_to_lattice
 from fftagg.results.lattice_errors import Measured, by_doubling, by_enclosure, is_peaked
 from fftagg.results.lattice_table import Masses, Table
+from fftagg.severities import Severity
 
 #: Given a model whose claims lie on a lattice, its span and a size, returns that many masses.
 Compute: TypeAlias = Callable[[Model, float, int], Masses]
 
 #: `atoms` lists the nodes at least as far as this quantile, where the sizes allow.
 _LISTED_LEVEL = 0.9999
-#: A table never ends while one claim alone passes its last node with this probability.
+#: A table is never whole while this much mass is known to lie beyond it.
 _SURELY_BEYOND = 1e-9
+#: Shares of the largest table's range that are tried in a bound on that mass.
+_FRACTIONS = 2.0 ** -np.arange(32)
 
 
 class LatticeForm(Form):
@@ -119,7 +121,7 @@ class LatticeForm(Form):
             return Estimate(node_amounts(node.astype(float), self._span), error * self._span)
 
         level = float(p.max())
-        if self._chance_of_one_claim_beyond() > max(1 - level, _SURELY_BEYOND):
+        if self._least_mass_beyond() > max(1 - level, _SURELY_BEYOND):
             raise self._beyond(f"the quantile at {level:.15g}", None)
         found = self._climb(p.size, reaches, answer)
         if found is None:
@@ -161,7 +163,9 @@ class LatticeForm(Form):
         )
         if size == 1 or any(is_peaked(claim_masses(claim, span, size)) for claim in moved):
             down, up = (moved_to_lattice(model, span, rule) for rule in ("down", "up"))
-            return by_enclosure(table, self._solved(down, span, size), self._solved(up, span, size))
+            return by_enclosure(
+                model, table, self._solved(down, span, size), self._solved(up, span, size)
+            )
         coarse = self._solved(moved_to_lattice(model, 2 * span), 2 * span, (size + 1) // 2)
         return by_doubling(model, table, coarse)
 
@@ -180,9 +184,7 @@ class LatticeForm(Form):
         self, x: FloatArray, answer: Callable[[Table, BoolArray], Estimate]
     ) -> Estimate:
         nodes, farthest = steps_below(x, self._span), float(x.max())
-        hopeless = (
-            nodes.max() >= self._sizes[-1] and self._chance_of_one_claim_beyond() > _SURELY_BEYOND
-        )
+        hopeless = nodes.max() >= self._sizes[-1] and self._least_mass_beyond() > _SURELY_BEYOND
         found = (
             None
             if hopeless
@@ -209,12 +211,23 @@ class LatticeForm(Form):
                 return Estimate(value, error)
         return None
 
-    def _chance_of_one_claim_beyond(self) -> float:
+    def _least_mass_beyond(self) -> float:
         """Return a floor under the mass beyond the largest table, at no cost in recursion."""
         if len(self._sizes) == 1:
             return 0.0
-        end = np.array([self._sizes[-1] * self._span])
-        return -math.expm1(self._model._log_transform(lambda severity: -severity._sf(end))[0])
+        end = self._sizes[-1] * self._span
+        amounts = end * _FRACTIONS
+
+        def floor(severity: Severity) -> FloatArray:
+            # E(1 - exp(-s X)) is at least (1 - exp(-s c)) P(X > c), for any amount c.
+            tails = severity._sf(amounts)
+            damped = -np.expm1(-_FRACTIONS[:, None] * _FRACTIONS) * tails
+            return -np.append(damped.max(axis=1), tails[0])
+
+        # One claim may pass the end alone. And P(S > end) >= E(1 - exp(-s S)) - s end.
+        return float(
+            (-np.expm1(self._model._log_transform(floor)) - np.append(_FRACTIONS, 0)).max()
+        )
 
     def _beyond(self, what: str, amount: float | None) -> LimitError:
         size = self._sizes[-1]

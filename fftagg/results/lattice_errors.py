@@ -29,6 +29,8 @@ class Measured:
     table: Table
     #: A bound, from each node to the next, on what the noise adds to the stop-loss premium.
     premium_error: FloatArray
+    #: The true model's expected number of claims, each with noise of variance span^2 / 4 at most.
+    claims: float
 
     def layer_error(self, low: FloatArray, high: FloatArray, order: int) -> FloatArray:
         """Return what moving the claims may have changed in a layer's moment."""
@@ -41,13 +43,13 @@ class Measured:
             # The noise raises both premiums, so their errors do not add.
             return np.minimum(by_cdf, np.maximum(self._premium_error(low), at_high))
         width = np.where(high < np.inf, high - low, 0.0)
-        added_variance = expected_claims(table.model) * span * span / 4
+        added_variance = self.claims * span * span / 4
         return np.fmin(2 * width * by_cdf, added_variance + 2 * width * at_high)
 
     def _premium_error(self, x: FloatArray) -> FloatArray:
         table, span = self.table, self.table.span
         from_left = span * table.error_between(0 * x, np.minimum(x / span, table.size))
-        noise = span * math.sqrt(expected_claims(table.model)) / 4
+        noise = span * math.sqrt(self.claims) / 4
         return np.minimum(np.minimum(self.premium_error[table.node(x)], from_left), noise)
 
 
@@ -76,10 +78,10 @@ def by_doubling(model: Model, table: Table, coarse: Table) -> Measured:
     error = table.error + step + _CDF_MARGIN * nearby(change)
     # Both lattices keep the mean, so their premiums differ by the integral of the change.
     premium_error = _PREMIUM_MARGIN * nearby(2 * np.cumsum(change)) + step / 2
-    return Measured(replace(table, error=error), table.span * premium_error)
+    return Measured(replace(table, error=error), table.span * premium_error, expected_claims(model))
 
 
-def by_enclosure(table: Table, down: Table, up: Table) -> Measured:
+def by_enclosure(model: Model, table: Table, down: Table, up: Table) -> Measured:
     """Bound a table by those of the claims rounded down and rounded up."""
     gap = np.maximum(table.sf - down.sf + down.error, up.sf - table.sf + up.error)
     nodes = np.arange(table.size + 1, dtype=np.float64) * table.span
@@ -87,4 +89,8 @@ def by_enclosure(table: Table, down: Table, up: Table) -> Measured:
     most = table.layer(nodes, top, 1)
     least = down.layer(nodes, top, 1)
     widths = np.nan_to_num(most.value - least.value + most.error + least.error, nan=np.inf)
-    return Measured(replace(table, error=table.error + gap), np.maximum(widths[:-1], widths[1:]))
+    return Measured(
+        replace(table, error=table.error + gap),
+        np.maximum(widths[:-1], widths[1:]),
+        expected_claims(model),
+    )

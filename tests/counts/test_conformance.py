@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,11 @@ every_count = pytest.mark.parametrize("count", COUNTS.values(), ids=COUNTS)
 every_light_count = pytest.mark.parametrize("count", LIGHT.values(), ids=LIGHT)
 
 
+@cache
+def masses_of(count):
+    return count.pmf(N)
+
+
 def log_pgf(count, z_minus_one):
     with np.errstate(all="ignore"):
         return count._log_pgf(np.asarray(z_minus_one))
@@ -36,7 +42,7 @@ def test_cdf_and_sf_sum_the_probabilities(count):
 
 @every_light_count
 def test_the_far_tail_keeps_its_digits(count):
-    tails = np.cumsum(count.pmf(N)[::-1])[::-1][1:]
+    tails = np.cumsum(masses_of(count)[::-1])[::-1][1:]
     n = np.flatnonzero(tails > 1e-14)
     assert_allclose(count.sf(n), tails[n], rtol=1e-9)
     assert count.cdf(1e15) == 1
@@ -44,14 +50,16 @@ def test_the_far_tail_keeps_its_digits(count):
 
 @every_count
 def test_pgf_is_the_series_of_the_probabilities(count):
-    assert_allclose(count.pgf(INSIDE), np.polyval(count.pmf(N)[::-1], INSIDE), rtol=0, atol=1e-13)
+    assert_allclose(
+        count.pgf(INSIDE), np.polyval(masses_of(count)[::-1], INSIDE), rtol=0, atol=1e-13
+    )
     assert count.pgf(1) == 1
 
 
 @every_light_count
 def test_pgf_holds_on_the_unit_circle(count):
     angles = np.array([1e-3, 0.1, 1, 2.5, np.pi])
-    expected = np.exp(1j * angles[:, None] * N) @ count.pmf(N)
+    expected = np.exp(1j * angles[:, None] * N) @ masses_of(count)
     assert_allclose(count.pgf(np.exp(1j * angles)), expected, rtol=0, atol=2e-13)
 
 
@@ -74,7 +82,7 @@ def test_log_pgf_keeps_its_digits_near_one(count):
 
 @every_light_count
 def test_cumulants_are_those_of_the_probabilities(count):
-    masses = count.pmf(N)
+    masses = masses_of(count)
     mean = N @ masses
     central = cumulants_from_moments([(N - mean) ** k @ masses for k in range(1, 5)])
     computed = [count.cumulant(k) for k in range(1, 5)]
@@ -84,7 +92,7 @@ def test_cumulants_are_those_of_the_probabilities(count):
 @every_count
 def test_support_is_where_the_probabilities_are(count):
     low, high = count._support
-    possible = np.flatnonzero(count.pmf(N[:100]))
+    possible = np.flatnonzero(masses_of(count)[:100])
     assert possible[0] == low
     assert possible[-1] == high if high < 100 else possible[-1] > 20
 
@@ -100,7 +108,7 @@ def test_samples_follow_the_probabilities(count):
     size = 40_000 if math.isfinite(count.mean()) else 4_000
     sample = count.rvs(size, seed=1)
     assert sample.dtype.kind == "i"
-    assert_follows(sample, count.pmf(N[:200]))
+    assert_follows(sample, masses_of(count)[:200])
     assert isinstance(count.rvs(seed=2), int)
     assert count.rvs((2, 0), seed=2).shape == (2, 0)
 
@@ -108,7 +116,7 @@ def test_samples_follow_the_probabilities(count):
 @every_light_count
 def test_thinning_keeps_each_claim_with_its_probability(count):
     kept = np.arange(40)
-    expected = stats.binom.pmf(kept[:, None], N[:600], 0.3) @ count.pmf(N[:600])
+    expected = stats.binom.pmf(kept[:, None], N[:600], 0.3) @ masses_of(count)[:600]
     assert_allclose(count.thin(0.3).pmf(kept), expected, rtol=0, atol=1e-13)
     assert count.thin(1) is count
     assert count.thin(0).pmf(0) == pytest.approx(1, abs=1e-15)
@@ -126,7 +134,7 @@ def test_zero_modification_rescales_the_other_probabilities(count):
         with pytest.raises(ValueError, match="has none"):
             count.zero_truncated()
         return
-    masses = count.pmf(N[:30])
+    masses = masses_of(count)[:30]
     for p0 in (0.0, 0.35):
         expected = np.append(p0, (1 - p0) * masses[1:] / (1 - masses[0]))
         assert_allclose(count.zero_modified(p0).pmf(N[:30]), expected, rtol=1e-12)
@@ -134,7 +142,7 @@ def test_zero_modification_rescales_the_other_probabilities(count):
 
 @every_count
 def test_capabilities_tell_the_truth(count):
-    masses = count.pmf(N[:40])
+    masses = masses_of(count)[:40]
     if place := count._panjer:
         n = np.arange(place.m + 1, 40)
         ratios = place.a + place.b / n
@@ -159,7 +167,7 @@ def test_a_power_of_a_divisible_pgf_is_a_pgf_that_can_be_sampled(name):
 @every_count
 def test_a_count_pickles_and_hashes(count):
     copy = pickle.loads(pickle.dumps(count))
-    assert_allclose(copy.pmf(N[:9]), count.pmf(N[:9]), rtol=1e-14)
+    assert_allclose(copy.pmf(N[:9]), masses_of(count)[:9], rtol=1e-14)
     assert {count: 1}[count] == 1
 
 

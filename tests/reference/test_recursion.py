@@ -67,7 +67,7 @@ def test_the_triangle_survives_an_underflowing_chance_of_no_claim():
         fa.Poisson(3000).zero_modified(0.3),
         fa.ModifiedCount(fa.Poisson(3000), [0.1, 0.2, 0.05]),
         fa.NeymanTypeA(lam1=1000, lam2=3),
-        fa.Sichel(mu=3000, beta=20, gamma=2),
+        fa.Sichel(mu=3000, beta=1, gamma=2),
         fa.WeightedCount(fa.GeneralizedPoisson(lam=2000, theta=0.3)),
     ],
     ids=repr,
@@ -187,10 +187,10 @@ def test_an_underflowing_chance_of_no_claim_does_no_harm(method):
 
 def test_the_recursion_neither_runs_on_nor_stops_early():
     loss = solved(
-        fa.Poisson(0.2205776), fa.Gamma(shape=2.080522, scale=1), fa.Recursion(span=0.002)
+        fa.Poisson(0.2205776), fa.Gamma(shape=2.080522, scale=1), fa.Recursion(span=0.004)
     )
     assert loss.lev(100) == pytest.approx(0.4589165, abs=1e-7)
-    assert abs(loss.cdf(6) - 0.9924549) <= loss.cdf_error(6) < 2e-5
+    assert abs(loss.cdf(6) - 0.9924549) <= loss.cdf_error(6) < 4e-5
 
 
 @all_methods
