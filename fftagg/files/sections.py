@@ -86,15 +86,20 @@ def styled_columns(section: Section) -> list[list[Entry]]:
 
 
 def as_text(section: Section) -> str:
-    """Return a section as aligned columns under its title."""
+    """Return a section as aligned columns under its title, with a column of notes as footnotes."""
     columns = []
+    footnotes: list[str] = []
     for name, entries in zip(headings(section.table), styled_columns(section), strict=False):
         texts = [printable(name), *(entry.text for entry in entries)]
+        if name == "note":
+            footnotes = list(dict.fromkeys(filter(None, texts[1:])))
+            texts[1:] = [text and f"({footnotes.index(text) + 1})" for text in texts[1:]]
         width, numeric = max(map(text_width, texts)), any(entry.style for entry in entries)
         gaps = (" " * (width - text_width(text)) for text in texts)
         columns.append([g + t if numeric else t + g for g, t in zip(gaps, texts, strict=True)])
     rows = ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-    note = textwrap.wrap(printable(section.note), _TERMINAL_WIDTH)
+    notes = [printable(section.note), *(f"({i}) {text}" for i, text in enumerate(footnotes, 1))]
+    note = (line for text in notes for line in textwrap.wrap(text, _TERMINAL_WIDTH))
     return "\n".join([section.title, "-" * len(section.title), *rows, *note, ""])
 
 

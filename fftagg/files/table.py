@@ -49,6 +49,9 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _SAME_CURRENCY = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
 #: A message lists this many rows or columns, and counts the rest.
 _LISTED = 8
+#: Of a great many incomplete rows, this many at each end are examined. The rest stay as data,
+#: which the reader refuses or reports, so that a fault on a million rows is found quickly.
+_EXAMINED = 20_000
 
 
 class Numbers(NamedTuple):
@@ -150,7 +153,10 @@ class Table:
         start, end = complete[[0, -1]] if complete.size else (0, keep.size)
         header = list(map(key, filled(self.columns)))
         left_out: dict[str, list[int]] = {}
-        for i in np.flatnonzero(incomplete & keep).tolist():
+        suspects = np.flatnonzero(incomplete & keep)
+        if suspects.size > 2 * _EXAMINED:
+            suspects = np.append(suspects[:_EXAMINED], suspects[-_EXAMINED:])
+        for i in suspects.tolist():
             cells = filled(self.cells(i))
             if not cells:
                 keep[i] = False

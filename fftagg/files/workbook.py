@@ -17,14 +17,14 @@ _HEADER_ROW = 4
 #: Widths of a column, in characters. Longer text wraps.
 _NARROWEST, _WIDEST = 12, 90
 _POINTS_PER_LINE = 15
-_CHART_CENTIMETRES = (17, 9.5)
+_CHART_CENTIMETRES = (18, 9.5)
 #: A chart's width, in characters of a column.
 _CHART_CHARACTERS = 90
 #: A chart goes below a table of up to this many rows, and beside a longer one.
 _SHORT_TABLE = 20
 _MOST_BARS = 25
 #: About this many amounts fit side by side under a chart.
-_TICKS = 4
+_TICKS = 3
 
 
 def write_workbook(file: BinaryIO, sections: Sequence[Section]) -> None:
