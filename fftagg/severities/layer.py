@@ -69,6 +69,14 @@ class Layer(Severity):
         return value_at(self.base._sf, self.deductible) if self.per_payment else 1.0
 
     @cached_property
+    def _given_by_parts(self) -> float:
+        """The same from the parts of the base. Far out on a lattice they are only a stand-in."""
+        if not (self.per_payment and self.base._span):
+            return self._given
+        smooth = value_at(self.base._continuous_sf, self.deductible)
+        return self._paid_atoms.total + smooth or self._given
+
+    @cached_property
     def _capped(self) -> float:
         """The continuous mass of the base that becomes the atom at the limit."""
         return value_at(self.base._continuous_sf, self._top)
@@ -119,7 +127,7 @@ class Layer(Severity):
         tail = self.base._continuous_sf(np.minimum(self._loss(x), self._top))
         if self._capped:
             tail = np.maximum(tail - self._capped, 0.0)
-        return tail / self._given if self.per_payment else tail
+        return tail / self._given_by_parts if self.per_payment else tail
 
     @cached_property
     def _paid_atoms(self) -> Atoms:
@@ -133,7 +141,7 @@ class Layer(Severity):
         paid = self._paid_atoms
         values = np.concatenate([[0.0, self.limit], self._payment(paid.values)])
         ends = [0.0 if self.per_payment else self._unpaid, self._capped]
-        return Atoms.merged(values, np.concatenate([ends, paid.masses]) / self._given)
+        return Atoms.merged(values, np.concatenate([ends, paid.masses]) / self._given_by_parts)
 
     @cached_property
     def _continuous_range(self) -> tuple[float, float]:

@@ -68,7 +68,7 @@ def test_a_narrow_lognormal_keeps_its_skewness():
     assert claim.skew() == pytest.approx((growth + 3) * math.sqrt(growth), rel=1e-12)
 
 
-@pytest.mark.parametrize("t", [1e-9, 0.3, 40, 1e5, 1e11])
+@pytest.mark.parametrize("t", [1e-9, 0.3, 40.0, 1e5, 1e11])
 def test_the_numerical_transform_holds_at_any_frequency(t):
     with mpmath.workdps(40):
         z = -1j * mpmath.mpf(t)

@@ -108,6 +108,12 @@ def test_a_lattice_too_long_to_list_keeps_its_mean_and_its_limit():
     assert lattice.mean() == pytest.approx(float(expected), rel=1e-11)
 
 
+def test_a_payment_beyond_the_listed_nodes_still_has_a_mass_of_one():
+    payment = fa.Exponential(1).discretize(1, "up").layer(deductible=100, per_payment=True)
+    assert payment.sf([0, 2]) == pytest.approx([1, math.exp(-2)], rel=1e-12)
+    assert payment._atoms.total + payment._continuous_mass == pytest.approx(1, rel=1e-12)
+
+
 def test_a_narrow_severity_far_from_zero_is_listed_where_it_lies():
     lattice = fa.Normal(mu=1e9, sigma=100).layer().discretize(1, "round")
     assert lattice._continuous_mass < 1e-17
