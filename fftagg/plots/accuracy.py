@@ -42,11 +42,11 @@ def plot_comparison(
             _against_loss(panel, served)
         else:
             _against_cost(panel, served, kind)
-        if floor > _LEAST:
+        if floor > panel.get_ylim()[0]:
             panel.axhline(
                 floor, color=GREY, linewidth=0.8, linestyle=":", label="reference's error"
             )
-    handles, names = axes[-1].get_legend_handles_labels()
+    handles, names = axes[0].get_legend_handles_labels()
     if ax is None and handles:
         figure.set_figwidth(figure.get_figwidth() + 0.07 * min(max(map(len, names)), 40))
         figure.legend(handles, names, loc="outside right upper", frameon=False, fontsize="small")

@@ -209,6 +209,10 @@ class EquationForm(Form):
                 break
             low[over] /= RATIO
         inverse = least_true(lambda x: self.cdf(x).value >= p, np.where(over, 0.0, low), high)
+        # The cdf counts an atom from just below it, and the quantile is the atom itself.
+        atoms = self.atoms()
+        at_or_below = np.concatenate([[0.0], atoms.values])[atoms.count_up_to(inverse)]
+        inverse = np.maximum(inverse, at_or_below)
         found[open_] = np.where(short, self.support[1], inverse)
         return found
 

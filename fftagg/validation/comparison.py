@@ -1,6 +1,7 @@
 """How far each method is from an accurate answer, and how long it takes."""
 
 import math
+import sys
 import time
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -35,7 +36,7 @@ _POINTS, _TAIL = 200, 1e-5
 _ATOMS = 20
 #: A hundred times finer than the default, so that the default's error shows.
 _REFERENCE_TOL = 1e-8
-#: A quicker run is timed twice, since the first may have paid for imports and plans.
+#: A quicker run is timed twice, since the first may have paid for plans and caches.
 _QUICK_SECONDS = 0.5
 
 
@@ -184,8 +185,10 @@ class _Target:
         )
 
     def trial(self, method: Method) -> Trial:
+        modules = len(sys.modules)
         first = self._run(method)
-        return self._run(method) if first.seconds < _QUICK_SECONDS else first
+        paid_for_imports = len(sys.modules) > modules
+        return self._run(method) if paid_for_imports or first.seconds < _QUICK_SECONDS else first
 
     def _run(self, method: Method) -> Trial:
         with collected_warnings() as caught:
@@ -207,7 +210,9 @@ class _Target:
             seconds = time.perf_counter() - start
             stated = float(loss.cdf_error(x).max())
         errors = np.abs(cdf - self._cdf[: cdf.size])
-        if errors.max() < self.floor:
+        if type(method) is type(self.loss.method):
+            notes.append("The reference is the same method, so it may share an error.")
+        elif errors.max() < self.floor:
             notes.append("As close as the reference can tell.")
         notes += [str(w.message) for w in caught if w.category is AccuracyWarning][:1]
         return Trial(method, x, errors, quantile, premium, stated, seconds, " ".join(notes))

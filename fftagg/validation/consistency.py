@@ -104,7 +104,9 @@ class Consistency:
         widths, steps = np.diff(edges), np.linspace(0, 1, 5)
         x = edges[:-1, None] + widths[:, None] * steps
         # Known jumps are integrated exactly, and the rule sees what is left.
-        smooth, stated = loss.sf(x) - atoms.above(x), loss.cdf_error(x).max(axis=1, initial=0.0)
+        points, places = np.unique(x.ravel(), return_inverse=True)
+        tail, stated = (row[places].reshape(x.shape) for row in loss._queries.sf(points))
+        smooth, stated = tail - atoms.above(x), stated.max(axis=1, initial=0.0)
         panel = edges.searchsorted(atoms.values) - 1
         within = (panel >= 0) & (panel < widths.size)
         panel, masses = panel[within], atoms.masses[within]

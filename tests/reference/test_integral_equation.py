@@ -79,7 +79,7 @@ def test_a_maximum_benefit_has_exact_atoms(count):
 
     x = np.array([0.4, 1.29, 1.3, 1.31, 2.6, 4.0])
     assert (np.abs(loss.cdf(x) - [cdf(at) for at in x]) <= loss.cdf_error(x)).all()
-    assert loss.quantile(loss.cdf(1.3) - 0.01) == pytest.approx(1.3, rel=1e-13)
+    assert loss.quantile(loss.cdf(1.3) - 0.01) == 1.3
 
 
 def test_uniform_claims_give_the_irwin_hall_mixture():
