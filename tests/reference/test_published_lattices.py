@@ -1,5 +1,7 @@
 """Published and independently computed lattice totals, by recursion, convolution and FFT."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -105,6 +107,17 @@ def test_shevchenkos_three_roundings(method):
     ]:
         assert total(rule).cdf(x) == pytest.approx(values[f"{name} H({x})"], abs=1e-10)
     assert total("round").quantile(0.999) == values["central q0.999"]
+
+
+@pytest.mark.parametrize("tilt", [0, 1, 5, 25])
+def test_gruebel_and_hermesmeiers_aliased_rows(tilt):
+    model = fa.Compound(fa.Poisson(20), fa.from_scipy(stats.levy()).discretize(1, "round"))
+    with pytest.warns(fa.AccuracyWarning) if tilt < 25 else nullcontext():
+        loss = fa.solve(model, fa.FFT(span=1, size=1024, tilt=tilt))
+    for x in (1, 10, 100, 1000):
+        expected = computed("gh1999_levy")[f"FFT n=1024, tilt {tilt}/1024, at {x}"]
+        # Undoing the tilt magnifies the rounding of both computations.
+        assert loss.pmf(x) == pytest.approx(expected, rel=1e-9, abs=1e-17 * np.exp(tilt * x / 1024))
 
 
 def test_shevchenkos_finest_lattice():
