@@ -55,7 +55,7 @@ class LadderForm(Form):
         # Rounding must not show as mass where there is none.
         empty, full = value < noise, value > survey.claim_chance - noise
         cleaned = np.where(empty, 0.0, np.where(full, survey.claim_chance, value))
-        return Estimate(cleaned, blur + noise + np.abs(cleaned - value))
+        return Estimate(cleaned, blur + noise + np.abs(cleaned - value) + survey.misfit * cleaned)
 
     def cdf(self, x: FloatArray) -> Estimate:
         tail, error = self.sf(x)
@@ -117,6 +117,8 @@ class LadderForm(Form):
         )
         # Far out in a light tail, parity leaves only rounding.
         cleaned = np.where(value < noise, 0.0, value)
+        if problem.survey.misfit:
+            blur += problem.survey.misfit * cleaned
         return Estimate(cleaned, blur + noise + np.where(value < noise, np.abs(value), 0.0))
 
     @cached_property

@@ -54,6 +54,7 @@ class QuantileSearch:
             done = on_atom | small | stuck
             x[index] = np.where(on_atom, at, np.where(small, newton, right))
             certain = on_atom & self._clear_of_edges(miss, mass, error)
+            doubt += self._problem.survey.misfit * self._tail[index] / np.abs(reading.density)
             guess = np.where(doubt < 1e-3 * at, 2 * doubt, 1e-9 * at) + 64 * EPSILON * at
             first_error[index] = np.where(
                 certain, 0.0, guess + 1e-3 * np.where(small, abs(step), 0)
@@ -167,6 +168,7 @@ class QuantileSearch:
             reading = self._read(np.clip(np.concatenate([left, right]), low, high), both)
             miss = (reading.value - self._tail[both]).reshape(2, -1)
             doubt = (reading.blur + reading.noise).reshape(2, -1) + EPSILON / 2
+            doubt += self._problem.survey.misfit * self._tail[index]
             sure = ((miss[0] > doubt[0]) | (left < low)) & (
                 (-miss[1] >= doubt[1]) | (right >= high)
             )

@@ -17,6 +17,9 @@ _NARROW = 2.0
 _SLIGHT = 1e-11
 #: Shorter intervals can be probed to higher frequencies, but hold less of the mass.
 _PROBED_SHARES = (1.0, 0.9, 0.5, 0.15)
+#: A smooth curve's mesh has fewer panels than this.
+_MANY_PANELS = 100
+_SPREAD_ROUNDING = 1e-12
 _PROBE_PADDING = 8
 _PROBE_TILT = 1e-30
 
@@ -63,9 +66,33 @@ class Damping:
         if edges.size == 0:
             return np.zeros(self.frequencies.size)
         masses = np.maximum(-np.diff(severity._continuous_sf(edges)), 0.0)
-        turn = np.minimum(np.outer(self.frequencies, np.diff(edges)), 1e100)
+        widths = np.diff(edges)
+        damping = np.maximum(self._of_flat(widths, masses), self._of_main_lobe(edges, masses))
+        if masses.size > _MANY_PANELS:
+            # Many kinks make narrow panels, but the least density in an octave is flat across it.
+            starts = np.unique(np.frexp(edges[:-1] / edges[-1])[1][1:], return_index=True)[1] + 1
+            octaves = np.add.reduceat(widths, starts)
+            floors = np.minimum.reduceat(masses / widths, starts) * octaves
+            damping = np.maximum(damping, self._of_flat(octaves, floors))
+        return damping
+
+    def _of_flat(self, widths: FloatArray, masses: FloatArray) -> FloatArray:
+        turn = np.minimum(np.outer(self.frequencies, widths), 1e100)
         # Below 1 - |cf| for a nearly flat density on a panel, and rising with the frequency.
         return turn * turn / (turn * (turn + 4) + 36) @ masses
+
+    def _of_main_lobe(self, edges: FloatArray, masses: FloatArray) -> FloatArray:
+        """Among claims within half a turn of each other, 1 - cos is above a parabola."""
+        t = self.frequencies
+        middles = ((edges[1:] + edges[:-1]) / 2 - edges[0]) * t[0]
+        inside = (edges[1:] - edges[0]).searchsorted(np.pi / np.append(t[1:], np.inf))
+        sums = np.zeros((3, edges.size))
+        np.cumsum([masses, masses * middles, masses * middles**2], axis=1, out=sums[:, 1:])
+        mass, first, second = sums[:, inside]
+        spread = np.maximum(
+            second * (1 - _SPREAD_ROUNDING) - first**2 / np.maximum(mass, 1e-300), 0
+        )
+        return 2 / np.pi**2 * spread * (t / t[0]) ** 2
 
     def _of_atoms(self, atoms: Atoms) -> FloatArray:
         damping = np.zeros(self.frequencies.size)

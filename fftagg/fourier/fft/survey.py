@@ -15,6 +15,7 @@ from fftagg.numerics.arrays import Array, FloatArray
 from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.quadrature import panel_rule
 from fftagg.severities import Severity
+from fftagg.severities.book import table_misfit
 
 #: The model's `_log_transform`, in this process or on an executor. The FFT sees claims only
 #: through it, so every argument pickles, and is linear in the severity.
@@ -30,6 +31,11 @@ _LOG_ZERO_TO_MOVE = -300.0
 _RATES = 2.0 ** np.arange(2, 26)
 #: The bound must not gain from the error of its coarse quadrature.
 _CAUTION = 1 - 1e-8
+#: Times a chance, this is small enough that any count's log pgf is its mean times the product.
+_LINEAR = 1e-30
+#: A table's misfit counts once for each claim that decides whether a total passes an amount.
+#: More claims than this smooth it away, as it has no bias (empirical).
+_PIVOTAL_CLAIMS = 4.0
 _BOUND_NODES = 6
 _MOST_BOUND_ATOMS = 512
 
@@ -50,6 +56,8 @@ class Survey:
     spike: float
     #: The error in a probability that comes from noise in the severities' own functions.
     noise: float
+    #: The relative error in a tail probability or a premium from severities held as tables.
+    misfit: float
     _amounts: FloatArray
     _log_no_claim_above: FloatArray
 
@@ -67,7 +75,9 @@ class Survey:
 def survey(model: Model, log_transform: LogTransform) -> Survey:
     amounts = _typical_claim(model) * _SCALES
     logs = log_transform(_Overview(amounts))
-    (log_zero, log_atomic, log_quiet), (above, laplace, spiky) = logs[:3], logs[3:].reshape(3, -1)
+    log_zero, log_atomic, log_quiet = logs[:3]
+    above, laplace, spiky, claims, misfits = logs[3:].reshape(5, -1)
+    misfit = _PIVOTAL_CLAIMS * float((misfits / claims)[claims < 0].max(initial=0))
     reached = np.expm1(laplace) / math.expm1(log_zero)
     body = float(np.exp(np.interp(-0.5, -reached, np.log(amounts)))) if log_zero else 1.0
     start, decay = 0.0, 0.0
@@ -78,7 +88,9 @@ def survey(model: Model, log_transform: LogTransform) -> Survey:
         start, decay = float(starts[best]), float(1 / rates[best])
     spikes = np.count_nonzero(spiky)
     spike = float(amounts[min(spikes, amounts.size - 1)]) if spikes else 0.0
-    return Survey(log_zero, log_atomic, body, start, decay, spike, -log_quiet, amounts, above)
+    return Survey(
+        log_zero, log_atomic, body, start, decay, spike, -log_quiet, misfit, amounts, above
+    )
 
 
 def _typical_claim(model: Model) -> float:
@@ -111,6 +123,8 @@ class _Overview:
                 -above,
                 -np.minimum(limited, 1.0),
                 np.where(x < largest_spike(severity), masses[0] / 2, 0.0),
+                -_LINEAR * above,
+                -_LINEAR * above * table_misfit(severity),
             ]
         )
 
