@@ -83,7 +83,7 @@ class Contour:
         affordable = _MOST_WORK / (claims.cost + atoms.size)
         self.most_nodes = int(np.clip(2 ** math.floor(math.log2(affordable)), 2048, MOST_NODES))
         least_top = max(DAMPING / origin.most_damping, 2.0**_LEAST_OCTAVE)
-        #: Up to this distance from the origin there is no mass but the atoms.
+        #: Up to this distance from the origin no mass but the atoms is counted.
         self.nearest = 2.0 ** math.ceil(math.log2(least_top)) / 2
 
     def linearised(self, cells: int) -> "Contour":
@@ -100,6 +100,10 @@ class Contour:
         if power:
             parts[0] = (1 - self.atoms.total) * y ** (power - 1) / math.factorial(power - 1)
             parts[2] = EPSILON * np.abs(y) ** (power - 1)
+        if power == 1 and self.origin.amount == 0 and (unseen := (y > 0) & ~inside).any():
+            # A density steep enough has mass even there; it is no more than just above.
+            tail, *errors = self.integral(np.array([2 * self.nearest]), 1, FEWEST_NODES)
+            parts[2, unseen] += abs(1 - self.atoms.total - tail) + sum(errors)
         octaves = np.minimum(np.ceil(np.log2(y / self._reach)), _GREATEST_OCTAVE)
         for octave in set(octaves[inside].tolist()):
             chosen = np.flatnonzero(inside & (octaves == octave))

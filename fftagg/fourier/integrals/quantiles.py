@@ -109,7 +109,8 @@ class QuantileSearch:
         live = np.flatnonzero(value < np.inf)
         gap, error = self._gap(value[live], p[live])
         jump, slack = self.atoms.at(value[live]), _slack(p[live])
-        on_atom = (jump > 0) & (gap + error <= slack) & (gap + jump - error > slack)
+        not_before = (gap + jump - error > slack) | (value[live] == self.origin)
+        on_atom = (jump > 0) & (gap + error <= slack) & not_before
         live, doubt = live[~on_atom], (error + np.abs(gap) * (jump == 0))[~on_atom]
         # The distance is at least this, unless the density is far above its average.
         y = np.maximum(value[live] - self.origin, self.nearest)

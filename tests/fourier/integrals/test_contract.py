@@ -141,6 +141,14 @@ def test_a_cdf_too_rough_for_the_longest_range_warns_and_is_covered():
     assert abs(value - special.gammainc(0.2, 1e-9)) <= loss.cdf_error(2 + 1e-9)
 
 
+def test_mass_nearer_to_zero_than_any_octave_counts_as_error():
+    model = fa.Compound(fa.Poisson(3), gamma(1e-3))
+    loss, exact = fa.solve(model, GP), fa.solve(model, fa.Series()).cdf(1e-300)
+    with pytest.warns(fa.AccuracyWarning):
+        assert abs(loss.cdf(1e-300) - exact) <= loss.cdf_error(1e-300)
+    assert loss.quantile(1e-20) == 0
+
+
 def test_the_smallest_tolerance_is_met():
     model, x = fa.Compound(fa.Poisson(5), gamma(2)), np.linspace(1, 40, 9)
     cdf = fa.solve(model, fa.GilPelaez(tol=1e-12)).cdf(x)
