@@ -16,8 +16,9 @@ from fftagg.numerics.arrays import EPSILON, FloatArray
 MOST_TERMS = 2**22
 #: Terms that hold less than this share of the chance of a claim are left out.
 NEGLIGIBLE = 1e-20
-#: A sum stops here if the count's tail has not ended; the rest is kept as one lump.
-_LAST_TERM = 2.0**33
+#: A tail that has not ended is followed this far, or to this many times the count's own scale if
+#: that is further. The rest is kept as one lump.
+_LEAST_REACH, _SCALES = 2.0**20, 1000.0
 #: Terms sampled in a panel. They resolve a normal cdf over two standard deviations to rounding.
 _NODES = 17
 #: In a narrower panel the Chebyshev points would not round to distinct whole numbers.
@@ -57,7 +58,8 @@ def series_terms(count: Count, claim_cv: float) -> Terms:
             n, weights, errors = _sample(count, edges)
             missing, lost = any_claim - math.fsum(weights), 4 * NEGLIGIBLE * any_claim
             if not ended:
-                return Terms(n, weights, errors, max(missing, 0.0), lost)
+                rest = float(count._sf(n[-1:])[0])
+                return Terms(n, weights, errors, rest, lost + abs(missing - rest))
             # A rare mode far beyond the last term shows in the mean before it does in the mass.
             misses = [(abs(missing) + errors.sum(), any_claim), (abs(mean - weights @ n), mean)]
             allowed = _SMOOTH if fineness == _FINENESS[0] else _COMPLETE
@@ -80,14 +82,16 @@ def _last_terms(count: Count, first: float, any_claim: float) -> Iterator[tuple[
     """Yield places to stop, with whether the pmf has died out there. A later mode may follow."""
     mean, std = count.mean(), count.std()
     centre, step = (mean, std + 1) if std < math.inf else (first, 1.0)
-    while (last := float(math.ceil(centre + 10 * step))) < min(count._support[1], _LAST_TERM):
+    scale = std if std < math.inf else mean if mean < math.inf else first
+    reach = float(math.ceil(max(centre + _SCALES * scale, _LEAST_REACH)))
+    while (last := float(math.ceil(centre + 10 * step))) < min(count._support[1], reach):
         # The factor keeps the second moment as well as the mass.
         edge = count._pmf(np.array([last, last + 1])).sum() * last * (last / max(centre, 1)) ** 2
         if edge <= NEGLIGIBLE * any_claim:
             yield last, True
             step *= 4
         step *= 1.25
-    yield max(min(count._support[1], _LAST_TERM), first), count._support[1] <= _LAST_TERM
+    yield max(min(count._support[1], reach), first), count._support[1] <= reach
 
 
 def _panel_edges(first: float, last: float, cv: float, fineness: float) -> FloatArray | None:
