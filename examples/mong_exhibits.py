@@ -3,7 +3,6 @@
 Every claim has mean 1. Row z is the total at z standard deviations above its mean.
 """
 
-import numpy as np
 import pandas as pd
 
 import fftagg as fa
@@ -63,7 +62,7 @@ def limit_factors(model: fa.Model) -> pd.DataFrame:
 
 def show(title: str, table: pd.DataFrame, decimals: int) -> None:
     # Adding zero turns a rounded -0.00 into 0.00.
-    text = (np.round(table, decimals) + 0.0).to_string(float_format=f"{{:.{decimals}f}}".format)
+    text = (table.round(decimals) + 0.0).to_string(float_format=f"{{:.{decimals}f}}".format)
     print(f"{title}\n{text}\n")
 
 
