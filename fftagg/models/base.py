@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,8 @@ from fftagg.counts import Count
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, ComplexArray, FloatArray, Shaped, elementwise
 from fftagg.severities import Severity
+
+T = TypeVar("T")
 
 #: Gives E g(X) - 1 for one claim, at many points at once; g(x) is exp(itx), z^x or the like.
 ClaimTransform: TypeAlias = Callable[[Severity], Array]
@@ -40,6 +42,11 @@ class Model(ABC):
     @abstractmethod
     def _support(self) -> tuple[float, float]:
         """The least and the greatest possible total."""
+
+    def _each_severity(self, look: Callable[[Severity], T]) -> Iterator[T]:
+        """Yield what `look` finds in each line's severity. A failure names the line."""
+        for _, severity in self._parts():
+            yield look(severity)
 
     @property
     def _mixing(self) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from fftagg.counts import Count
-from fftagg.models.base import ClaimTransform, Model
+from fftagg.models.base import ClaimTransform, Model, T
 from fftagg.models.merging import Path, Term, merged, name_line, sum_of_terms
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
@@ -163,6 +163,11 @@ class Portfolio(Model):
     def _parts(self) -> Iterator[tuple[Count, Severity]]:
         for _, line in self._lines:
             yield from line._parts()
+
+    def _each_severity(self, look: Callable[[Severity], T]) -> Iterator[T]:
+        for name, line in self._lines:
+            with naming_line(name):
+                yield from line._each_severity(look)
 
     def _map_severities(self, change: Callable[[Severity], Severity]) -> "Portfolio":
         lines = {}

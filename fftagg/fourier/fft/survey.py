@@ -95,15 +95,15 @@ def survey(model: Model, log_transform: LogTransform) -> Survey:
 
 def _typical_claim(model: Model) -> float:
     """Return an amount that scales with the money unit, so that the grids do too."""
-    for _, severity in model._parts():
-        chance = float(severity._sf(np.zeros(1))[0])
-        if chance > 0:
-            typical = severity._moment(1) / chance
-            if typical == math.inf:
-                typical = float(severity._quantile(np.array([1 - chance / 2]))[0])
-            if 0 < typical < math.inf:
-                return typical
-    return 1.0
+    return next((size for size in model._each_severity(_typical) if 0 < size < math.inf), 1.0)
+
+
+def _typical(severity: Severity) -> float:
+    chance = float(severity._sf(np.zeros(1))[0])
+    typical = severity._moment(1) / chance if chance > 0 else 0.0
+    if typical == math.inf:
+        return float(severity._quantile(np.array([1 - chance / 2]))[0])
+    return typical
 
 
 @dataclass(frozen=True)
