@@ -30,7 +30,7 @@ from fftagg.numerics.atoms import Atoms
 #: In units of the top of the octave. Aliasing is exp(-damping * period / 2), which is below
 #: rounding, and rounding grows by exp(damping) at most.
 _PERIOD, DAMPING = 16.0, 4.5
-#: Nodes double between these numbers. Half the first is enough to hide the origin's own jump.
+#: An octave's nodes are a power of 2 in this range. Half the fewest hide the origin's own jump.
 FEWEST_NODES, MOST_NODES = 2**10, 2**19
 #: Multiplications allowed for one octave's transform: about a second.
 _MOST_WORK = 2**31
@@ -49,7 +49,7 @@ _PROBE_EDGE, _WIDEST = 8.0, 2**13
 _FARTHEST_PROBE = 2**40
 #: Roundings that go into a log transform.
 _ROUNDINGS = 4.0
-#: The octaves stay where s and its square are finite.
+#: The octaves stay where the period and s are finite.
 _LEAST_OCTAVE, _GREATEST_OCTAVE = -960, 960
 #: Nodes transformed at once.
 _RUN = 2**15
@@ -130,6 +130,9 @@ class Contour:
             envelope = np.maximum(envelope, around.max(axis=0) * self._growth(share))
         aliasing = math.exp(-DAMPING * _PERIOD / 2) * (1 + _PERIOD / 2 / share) ** max(power - 1, 0)
         floor = rounding * self._growth(share) + in_waves + abs(whole.real) * (EPSILON + aliasing)
+        if power == 1:
+            # Past the last octave, the tail is known only to be less than at its top.
+            floor += np.abs(whole.real) * (y > top)
         parts = np.array([whole.real, _SAFETY * envelope, floor])
         parts[1:] += _SAFETY * self._ripples(top, power, count, share)
         return parts * np.float64(top) ** (power - 1)
