@@ -12,6 +12,7 @@ from fftagg import (
     fitting,
     fourier,
     models,
+    plots,
     pricing,
     reference,
     results,
@@ -25,6 +26,7 @@ from fftagg.files import *
 from fftagg.fitting import *
 from fftagg.fourier import *
 from fftagg.models import *
+from fftagg.plots import *
 from fftagg.pricing import *
 from fftagg.reference import *
 from fftagg.results import *
@@ -42,6 +44,7 @@ __all__ += files.__all__
 __all__ += fitting.__all__
 __all__ += fourier.__all__
 __all__ += models.__all__
+__all__ += plots.__all__
 __all__ += pricing.__all__
 __all__ += reference.__all__
 __all__ += results.__all__

@@ -1,9 +1,6 @@
 """The methods that invert a characteristic function."""
 
-from fftagg.fourier import fft, integrals
-from fftagg.fourier.fft import *
-from fftagg.fourier.integrals import *
+from fftagg.fourier.fft import FFT
+from fftagg.fourier.integrals import GilPelaez, HeckmanMeyers, ModifiedGamma
 
-__all__: list[str] = []
-__all__ += fft.__all__
-__all__ += integrals.__all__
+__all__ = ["FFT", "GilPelaez", "HeckmanMeyers", "ModifiedGamma"]

@@ -67,7 +67,9 @@ def refine(function: Callable[[FloatArray], FloatArray], edges: FloatArray) -> M
         floor = floor or _NOISE * float(size.max())
         residual = np.abs(values @ _LAST_COEFFICIENTS)
         residual = residual[:, 0] + residual[:, 1]
-        rough = np.flatnonzero(residual > _RESOLVED * size + floor)
+        # Away from zero, the rounding of a node itself moves a steep function.
+        jitter = 8 * EPSILON * np.abs(right) / width * np.abs(values[:, 0] - values[:, -1])
+        rough = np.flatnonzero(residual > _RESOLVED * size + floor + jitter)
         if rough.size == 0:
             break
         added += 3 * rough.size

@@ -10,12 +10,22 @@ from fftagg.numerics.atoms import Atoms
 _CHEAP_PAIRS = 2**15
 #: Past this many, a sort takes too long, and pairs are left out however much they weigh.
 _MOST_PAIRS = 2**20
+#: Listing all of one more power leaves a far smoother remainder, which is worth this many pairs
+#: in one series, if they weigh this share of the floor.
+_SPARE_PAIRS, _NEARLY = 3 * 2**20, 1 / 32
 #: Where pairs are few, those this far below the floor are still kept.
 _DEPTH = 4.0**-10
 
 
-def convolve(first: Atoms, second: Atoms, floor: float) -> Atoms:
-    """Return the atoms of the sum, from the pairs whose mass is above `floor`, or less if cheap."""
+def convolve(first: Atoms, second: Atoms, floor: float, spare: int = 0) -> Atoms:
+    """Return the atoms of the sum, from the pairs whose mass is above `floor`, or less if cheap.
+
+    All the pairs are kept if they are no more than `spare` and weigh nearly as much as the floor.
+    """
+    pairs = first.size * second.size
+    if 0 < pairs <= spare and first.total * second.total > _NEARLY * floor * pairs:
+        values = np.add.outer(first.values, second.values).ravel()
+        return Atoms.merged(values, np.outer(first.masses, second.masses).ravel())
     heaviest = np.argsort(-second.masses)
     falling = second.masses[heaviest]
     cut = floor * _DEPTH
@@ -42,11 +52,13 @@ def power_series(weights: FloatArray, step: Atoms, floor: float) -> Atoms:
     if step.size == 1:
         return Atoms.merged(np.arange(weights.size) * step.values[0], weights)
     largest_ahead = np.maximum.accumulate(weights[::-1])[::-1]
-    power = Atoms(np.zeros(1), np.ones(1))
+    power, spare = Atoms(np.zeros(1), np.ones(1)), _SPARE_PAIRS
     terms = [Atoms(power.values, weights[:1])]
     for n in range(1, np.count_nonzero(largest_ahead)):
         # An atom of n claims gathers up to n pairs, one for each claim that can come last.
-        power = convolve(power, step, floor / (n * largest_ahead[n]))
+        pairs = power.size * step.size
+        power = convolve(power, step, floor / (n * largest_ahead[n]), spare)
+        spare -= pairs
         if power.size == 0:
             break
         if weights[n]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fftagg.fourier.fft.ladder import Ladder, any_blur
-from fftagg.fourier.fft.lattice_window import lattice_size
+from fftagg.fourier.fft.lattice_window import MOST_LATTICE_POINTS, lattice_size
 from fftagg.fourier.fft.problem import Problem
 from fftagg.fourier.fft.quantiles import QuantileSearch
 from fftagg.fourier.fft.reading import Reading, Stage
@@ -21,11 +21,17 @@ _CHEAP_POINTS = 2**15
 _FAR_TAIL = 1e-4
 #: What "exact" allows on a lattice, where a smooth window stands in for a far larger one.
 _LATTICE_BLUR = 1e-12
+#: The cdf on a lattice is made exact where that takes at most this many points; the pmf always.
+_EXACT_CDF_POINTS = 2**21
+#: The share of `tol` left to blur, and the chance of a claim below which `tol` shrinks with it.
+_MARGIN, _RARE = 0.8, 0.01
 #: Premiums below this share of the body's width are not refined for their own sake.
 _SLIGHT_PREMIUM = 1e-6
 #: The most nodes of a lattice total that are listed for a plot or a sum.
 _MOST_LISTED_NODES = 2**20
 _LISTED_TAIL = 1e-10
+#: A limit this many times the body is as good as none, if the next moment exists.
+_VAST = 1e60
 #: The relative error allowed for in a model's exact moments.
 _MOMENT_ROUNDING = 32 * EPSILON
 
@@ -49,7 +55,10 @@ class LadderForm(Form):
         return self._var
 
     def sf(self, x: FloatArray) -> Estimate:
-        value, blur, noise, _ = self._survival(x)
+        return self._sf(x, _EXACT_CDF_POINTS)
+
+    def _sf(self, x: FloatArray, exact_points: int) -> Estimate:
+        value, blur, noise, _ = self._survival(x, exact_points)
         survey = self._problem.survey
         noise = noise + survey.noise + EPSILON * np.abs(value)
         # Rounding must not show as mass where there is none.
@@ -64,8 +73,12 @@ class LadderForm(Form):
 
     def pdf(self, x: FloatArray) -> FloatArray:
         problem = self._problem
-        if problem.lattice or problem.survey.log_atomic == 0:
+        if self._listable_lattice:
             return np.zeros(x.size)
+        if problem.lattice or problem.survey.log_atomic == 0:
+            # All that can be left is atoms too many to list, which are smoothed.
+            smoothed = 1 - problem.atoms.total > problem.tol * problem.survey.claim_chance
+            return self._ladder.read(x, 0, any_blur).density if smoothed else np.zeros(x.size)
         # At zero, give the limit from the right.
         x = np.maximum(x, 1e-9 * problem.survey.body * (x == 0))
 
@@ -80,16 +93,17 @@ class LadderForm(Form):
         span, zero = self._problem.lattice, math.exp(self._problem.survey.log_zero)
         if not span:
             return self._problem.atoms.at(x)
-        masses = self.sf(np.maximum(x - span, 0.0)).value - self.sf(x).value
+        before, after = (self._sf(at, MOST_LATTICE_POINTS) for at in (np.maximum(x - span, 0.0), x))
+        masses = before.value - after.value
         return np.where(x == 0, zero, np.where(on_lattice(x, span), masses, 0.0))
 
     def atoms(self) -> Atoms:
         span = self._problem.lattice
-        if span:
+        if span and self._listable_lattice:
             first, last = self.quantile(np.array([_LISTED_TAIL, 1 - _LISTED_TAIL])).value / span
-            if last - first <= _MOST_LISTED_NODES:
-                values = node_amounts(np.arange(round(first), round(last) + 1, dtype=float), span)
-                return Atoms.merged(values, np.maximum(self.pmf(values), 0.0))
+            last = min(last, first + _MOST_LISTED_NODES)
+            values = node_amounts(np.arange(round(first), round(last) + 1, dtype=float), span)
+            return Atoms.merged(values, np.maximum(self.pmf(values), 0.0))
         return self._problem.atoms
 
     def quantile(self, p: FloatArray) -> Estimate:
@@ -102,6 +116,9 @@ class LadderForm(Form):
 
     def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
         problem = self._problem
+        if (vast := (high > _VAST * problem.survey.body) & (high < np.inf)).any():
+            light = problem.model.cumulant(order + 1) < math.inf
+            high = np.where(vast & light, np.inf, high)
         value, blur, noise = self._layer(low, high, order, None)
         body = min(problem.survey.body, problem.unit / 30)
         slight = (
@@ -121,6 +138,21 @@ class LadderForm(Form):
             blur += problem.survey.misfit * cleaned
         return Estimate(cleaned, blur + noise + np.where(value < noise, np.abs(value), 0.0))
 
+    def notes(self) -> dict[str, str]:
+        problem = self._problem
+        notes = {"grid": f"tilted windows from {problem.origin:.6g}, each refined as far as needed"}
+        if problem.lattice:
+            notes["lattice"] = f"every total is a multiple of {problem.lattice:g}"
+        return notes
+
+    @cached_property
+    def _listable_lattice(self) -> bool:
+        """Whether the total lies on a lattice with few enough nodes in its body to list them."""
+        problem = self._problem
+        body = problem.unit if problem.origin else 2 * problem.survey.body
+        width = body + problem.survey.large_claim(np.array([_FAR_TAIL]))[0]
+        return bool(problem.lattice and width <= _MOST_LISTED_NODES * problem.lattice)
+
     @cached_property
     def _mean(self) -> float:
         return self._problem.model.mean()
@@ -129,15 +161,15 @@ class LadderForm(Form):
     def _var(self) -> float:
         return self._problem.model.var()
 
-    def _survival(self, x: FloatArray) -> Reading:
+    def _survival(self, x: FloatArray, exact_points: int) -> Reading:
         problem = self._problem
         chance = problem.survey.claim_chance
 
         def allowance(stage: Stage, reading: Reading, index: IntArray) -> FloatArray | float:
-            if lattice_size(problem, stage.reach) < math.inf:
+            if lattice_size(problem, stage.reach) <= exact_points:
                 return min(_LATTICE_BLUR, problem.tol / 2) * chance
             if stage.size > _CHEAP_POINTS:
-                return problem.tol / 2 * chance
+                return _MARGIN * problem.tol * min(chance / _RARE, 1.0)
             return problem.tol / 2 * np.maximum(reading.value, _FAR_TAIL * chance)
 
         return self._ladder.read(x, 0, allowance)

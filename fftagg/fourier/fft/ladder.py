@@ -10,7 +10,7 @@ from fftagg.fourier.fft.lattice_window import LatticeWindow, lattice_size
 from fftagg.fourier.fft.problem import RUNG_RATIO, Problem
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.fourier.fft.survey import LEFT_MASS
-from fftagg.fourier.fft.window import Window
+from fftagg.fourier.fft.window import MOST_POINTS, Window
 from fftagg.numerics.arrays import BoolArray, FloatArray, IntArray
 
 #: From a stage, its reading and the points' positions in the query: the blur that each may keep.
@@ -18,12 +18,14 @@ Allowance: TypeAlias = Callable[[Stage, Reading, IntArray], FloatArray | float]
 
 #: A lattice window this small is as quick as a smooth one.
 _SMALL_LATTICE = 2**16
-#: With a likelier zero than this, a lattice total is too jagged for a smooth window to be tried.
-_LOG_ZERO_JAGGED = -30.0
+#: With a likelier zero than this a total is jagged, so a lattice of up to this size is quicker.
+_LOG_ZERO_JAGGED, _JAGGED_LATTICE = -30.0, 2**19
 #: Windows are forgotten, oldest first, past these. Rebuilding one gives the same numbers.
 _MOST_RUNGS, _MOST_POINTS_HELD = 64, 2**24
 #: From this size on, refining stops if the last step left this share of the error.
 _COSTLY, _SLOW_GAIN = 2**17, 0.3
+#: A larger error than this may be a narrow peak, which one more step can resolve all at once.
+_DUST = 1e-5
 #: Beyond these amounts a window's cells would leave the range of doubles.
 _SMALLEST, _LARGEST = 1e-285, 1e300
 
@@ -87,22 +89,25 @@ class Ladder:
             allowed = np.maximum(allow(stage, reading, index), reading.noise)
             rough = reading.blur > allowed
             if stage.size >= _COSTLY and stage is not first and order == 0:
-                rough &= ~self._stalled(reading.blur, into[1, index], allowed)
+                rough &= ~self._stalled(reading.blur, into[1, index], allowed, stage.size)
             into[:, index] = reading
             index = index[rough]
             stage = stage.finer() if index.size else None
 
-    def _stalled(self, blur: FloatArray, before: FloatArray, allowed: FloatArray) -> BoolArray:
-        """Whether the cdf meets `tol`, and countless tiny atoms leave no hope of much better."""
-        met = blur < self.problem.tol / 2 * self.problem.survey.claim_chance
-        return met & (blur > _SLOW_GAIN * before) & (blur * _SLOW_GAIN**2 > allowed)
+    def _stalled(
+        self, blur: FloatArray, before: FloatArray, allowed: FloatArray, size: int
+    ) -> BoolArray:
+        """Whether countless tiny atoms blur a point, so that no finer window would do either."""
+        gain = blur / before
+        hopeless = blur * gain ** math.log(MOST_POINTS / size, 4) > allowed
+        return hopeless & (gain > _SLOW_GAIN) & (blur < _DUST)
 
     def _window(self, rung: int) -> Stage:
         window = self._windows.get(rung)
         if window is None:
             problem, reach = self.problem, self.reach(rung)
             size = lattice_size(problem, reach)
-            jagged = size < math.inf and problem.survey.log_zero > _LOG_ZERO_JAGGED
+            jagged = size <= _JAGGED_LATTICE and problem.survey.log_zero > _LOG_ZERO_JAGGED
             window = (LatticeWindow if jagged or size <= _SMALL_LATTICE else Window)(problem, reach)
             kept = list(self._windows.items())[1 - _MOST_RUNGS :]
             while sum(stage.points_held() for _, stage in kept) > _MOST_POINTS_HELD:

@@ -6,7 +6,7 @@ from fftagg.fourier.fft.ladder import Ladder, any_blur
 from fftagg.fourier.fft.problem import RUNG_RATIO
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
-from fftagg.numerics.lattice import node_amounts, steps_below
+from fftagg.numerics.lattice import SAME_AMOUNT, node_amounts, steps_below
 from fftagg.results.form import Estimate
 
 #: Where a window is read for a first guess, as shares of its reach.
@@ -31,7 +31,8 @@ class QuantileSearch:
         count = self._tail.size
         x, first_error = self._first_guess(), np.zeros(count)
         low, high = (np.full(count, end) for end in self._support)
-        low = np.nextafter(low * (1 - 1e-13), -np.inf)
+        # The ends of the support may be atoms, and so must be inside the bracket.
+        low, high = np.nextafter(low * (1 - 1e-13), -np.inf), high * (1 + 1e-13)
         last_miss = np.full(count, np.inf)
         index = np.arange(count)
         for _ in range(_MOST_STEPS):
@@ -122,9 +123,8 @@ class QuantileSearch:
         values = self._problem.atoms.values
         if values.size == 0:
             return x
-        first = values.searchsorted(left, side="right")
-        # The top of the support is in the bracket without having been tried.
-        last = values.searchsorted(np.where(right == self._support[1], np.inf, right)) - 1
+        first = self._problem.atoms.count_up_to(left)
+        last = values.searchsorted(right * (1 - SAME_AMOUNT)) - 1
         atom = values.take(np.clip(values.searchsorted(x), first, last), mode="clip")
         return np.where(~gaining & (first <= last), atom, x)
 

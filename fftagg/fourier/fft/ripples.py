@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from fftagg.fourier.fft.damping import Damping
 from fftagg.fourier.fft.spectrum import BLIND_FREQUENCY
-from fftagg.fourier.fft.spikes import Damping, narrow_peaks
+from fftagg.fourier.fft.spikes import narrow_peaks
 from fftagg.fourier.fft.survey import LogTransform, Survey
 from fftagg.models import Model
 from fftagg.numerics.arrays import FloatArray
@@ -28,7 +29,6 @@ _COMB_TEETH = 8
 _CROWDING = 10.0
 #: A bound this far below the chance of a claim needs no sharpening.
 _NEGLIGIBLE = 1e-13
-_PROBE_SIZES = (2**13, 2**19)
 
 
 class Ripples:
@@ -39,9 +39,8 @@ class Ripples:
     ) -> None:
         self._model, self._log_transform, self._survey = model, log_transform, survey
         self._lattice = lattice
-        self._moduli: dict[int, FloatArray] = {}
 
-    def amplitude(self, span: float, size: int, listed: Atoms) -> float:
+    def amplitude(self, span: float, listed: Atoms) -> float:
         """Return the most, in money, by which ripples hidden from a grid can move a quantile."""
         survey = self._survey
         if not survey.spike:
@@ -53,20 +52,21 @@ class Ripples:
             hidden &= t * self._lattice <= np.pi
         if not hidden.any():
             return 0.0
-        whole, atomic = self._modulus(min(max(size, _PROBE_SIZES[0]), _PROBE_SIZES[1]))
+        whole, atomic, calm = self._moduli
         zero = math.expm1(survey.log_zero)
         unlisted = max(math.expm1(survey.log_atomic) - zero - listed.positive().total, 0.0)
-        mixed, dust = (whole - atomic)[hidden], np.minimum(atomic - zero, unlisted)[hidden]
+        mixed = np.maximum((whole - calm) - (atomic - zero), 0.0)[hidden]
+        dust = np.clip(atomic - zero, 0.0, unlisted)[hidden]
         if mixed.max() > _NEGLIGIBLE * survey.claim_chance:
             mixed = mixed * self._comb_share(span, listed, unlisted)
-        return float(2 * ((mixed + dust) / np.maximum(t[hidden], BLIND_FREQUENCY / span)).max())
+        modulus = np.where(mixed + dust > _NEGLIGIBLE * survey.claim_chance, mixed + dust, 0.0)
+        return float(2 * (modulus / np.maximum(t[hidden], BLIND_FREQUENCY / span)).max())
 
-    def _modulus(self, probe_size: int) -> FloatArray:
-        """Return bounds on |cf| - 1 for the total and for its atoms."""
-        if probe_size not in self._moduli:
-            damping = Damping(_HALF_OCTAVES / self._survey.spike, probe_size)
-            self._moduli[probe_size] = np.expm1(self._log_transform(damping)).reshape(2, -1)
-        return self._moduli[probe_size]
+    @cached_property
+    def _moduli(self) -> FloatArray:
+        """Bounds on |cf| - 1 for the total, its atoms, and its years with no spike."""
+        damping = Damping(_HALF_OCTAVES / self._survey.spike)
+        return np.expm1(self._log_transform(damping)).reshape(3, -1)
 
     def _comb_share(self, span: float, listed: Atoms, unlisted: float) -> float:
         """Return the share of years with a continuous claim that can form a hidden comb."""

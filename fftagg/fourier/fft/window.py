@@ -151,7 +151,7 @@ class Window(_SmoothStage):
 
     @cached_property
     def _ripple(self) -> float:
-        return self.problem.ripples.amplitude(self.span, self.size, self.problem.atoms)
+        return self.problem.ripples.amplitude(self.span, self.problem.atoms)
 
     def _ripples(self, x: FloatArray, reading: Reading) -> FloatArray:
         span = self.span

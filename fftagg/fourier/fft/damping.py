@@ -1,0 +1,121 @@
+"""How far below 1 the modulus of a claim's characteristic function stays, band by band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fftagg.fourier.fft.grid import Grid
+from fftagg.fourier.fft.spikes import narrow_peaks
+from fftagg.numerics.arrays import BoolArray, FloatArray
+from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.lattice import common_span
+from fftagg.severities import Severity
+
+#: Shorter intervals can be probed to higher frequencies, but hold less of the mass.
+_PROBED_SHARES = (1.0, 0.8, 0.25)
+_PROBE_SIZE, _PROBE_PADDING, _PROBE_TILT = 2**13, 8, 1e-30
+#: Scattered atoms whose transform stays below this share of their mass are like noise: as rough
+#: at the frequencies that a window gauges as at any higher ones, so they hide nothing.
+_LIKE_NOISE = 0.6
+#: People round claims to these steps, so the transform is also tried at their frequencies.
+_ROUND_STEPS = np.outer(10.0 ** np.arange(-8, 10), [1, 2, 2.5, 5]).ravel()
+#: That trial uses a sample of this many claims, whose modulus stays below this by chance.
+_SAMPLE, _SAMPLE_NOISE = 512, 0.15
+
+
+@dataclass(frozen=True)
+class Damping:
+    """Upper bounds on |cf| - 1, from each frequency to the next.
+
+    They come in three runs: for all the claims, for the atoms alone, and for the claims that are
+    neither atoms nor in narrow peaks.
+    """
+
+    frequencies: FloatArray
+
+    def __call__(self, severity: Severity) -> FloatArray:
+        atoms, mass = severity._atoms.positive(), severity._continuous_mass
+        atomic, continuous = self._of_atoms(atoms), self._of_continuous(severity)
+        peaked = narrow_peaks(severity)[0].size > 0
+        calm = atoms.total + (np.full(atomic.size, mass) if peaked else continuous)
+        return -np.minimum(np.concatenate([atomic + continuous, atomic + mass, calm]), 1.0)
+
+    def _of_continuous(self, severity: Severity) -> FloatArray:
+        edges = severity._mesh.edges
+        if edges.size == 0:
+            return np.zeros(self.frequencies.size)
+        masses = np.maximum(-np.diff(severity._continuous_sf(edges)), 0.0)
+        turn = np.minimum(np.outer(self.frequencies, np.diff(edges)), 1e100)
+        # Below 1 - |cf| for a nearly flat density on a panel, and rising with the frequency.
+        return turn * turn / (turn * (turn + 4) + 36) @ masses
+
+    def _of_atoms(self, atoms: Atoms) -> FloatArray:
+        """Measure the damping as far as a probe reaches. Beyond, take the atoms as scattered."""
+        damping = np.zeros(self.frequencies.size)
+        if atoms.size < 2:
+            return damping
+        scattered, probed = np.ones(damping.size, bool), np.zeros(damping.size, bool)
+        for share in _PROBED_SHARES:
+            part = _shortest_interval(atoms, share)
+            if part.size > 1:
+                measured, reached = self._probe(part)
+                ordered = measured < part.total * (1 - self._scattered_modulus(part))
+                scattered &= ~(ordered & reached & ~probed)
+                damping, probed = np.maximum(damping, measured), probed | reached
+            if share == 1:
+                exact = probed
+        modulus = self._scattered_modulus(atoms)
+        rounded = self._modulus_at_round_steps(atoms)
+        scattered &= exact | (rounded <= np.maximum(modulus, _SAMPLE_NOISE))
+        presumed = np.where(modulus < _LIKE_NOISE, 1.0, np.where(exact, 0.0, 1 - modulus))
+        return np.where(scattered, np.maximum(damping, atoms.total * presumed), damping)
+
+    def _probe(self, atoms: Atoms) -> tuple[FloatArray, BoolArray]:
+        """Return the atoms' mass less the modulus of their transform, and the bands reached."""
+        t, (low, high) = self.frequencies, atoms.values[[0, -1]]
+        mean = atoms.masses @ atoms.values / atoms.total
+        spread = float(atoms.masses @ (atoms.values - mean) ** 2)
+        grid = Grid(_PROBE_PADDING * (high - low) / _PROBE_SIZE, _PROBE_SIZE, _PROBE_TILT, 0)
+        gaps = atoms.total - np.abs(atoms.total + grid.of_atoms(atoms, low))
+        step = 2 * np.pi / (_PROBE_PADDING * (high - low))
+        # Between samples the gap can dip by this much, as its curvature is at most `spread`.
+        gaps -= spread * step**2 / 8
+        ends = np.append(t[1:], np.inf)
+        reached = ends / step < gaps.size - 1
+        first = np.minimum(t / step, gaps.size - 1).astype(np.int64)
+        last = np.ceil(np.where(reached, ends / step, 0)).astype(np.int64)
+        least = np.minimum(np.minimum.reduceat(gaps, first), np.minimum(gaps[last], gaps[last - 1]))
+        # Within the main lobe, 1 - cos is above a parabola and samples are not needed.
+        lobe = np.where(ends * (high - low) <= np.pi, 2 / np.pi**2 * spread * t**2, 0.0)
+        return np.maximum(np.where(reached, least, 0.0), lobe), reached
+
+    def _scattered_modulus(self, atoms: Atoms) -> FloatArray:
+        """Return a share of their mass that the transform of atoms at random places stays under."""
+        count = 1 / float(np.sum((atoms.masses / atoms.total) ** 2))
+        tries = np.log1p(self.frequencies * (atoms.values[-1] - atoms.values[0])) + 2
+        return np.sqrt(-np.expm1(-2 * tries / max(count - 1, 1e-3)))
+
+    def _modulus_at_round_steps(self, atoms: Atoms) -> FloatArray:
+        levels = atoms.total * (np.arange(_SAMPLE) + 0.5) / _SAMPLE
+        sample = atoms.values[np.cumsum(atoms.masses).searchsorted(levels)]
+        steps, span = _ROUND_STEPS, common_span(atoms.values)
+        if span and not np.isclose(steps, span, atol=0).any():
+            steps = np.append(steps, span * steps[steps >= 1])
+        steps = steps[(steps < sample[-1] - sample[0]) & (steps >= (span or 0.0) * (1 - 1e-9))]
+        bands = np.maximum(self.frequencies.searchsorted(2 * math.pi / steps, side="right") - 1, 0)
+        modulus = np.zeros(self.frequencies.size)
+        turns = np.modf(np.outer(1 / steps, sample))[0].astype(np.float32) * np.float32(2 * np.pi)
+        np.maximum.at(modulus, bands, np.hypot(np.cos(turns).mean(1), np.sin(turns).mean(1)))
+        return modulus
+
+
+def _shortest_interval(atoms: Atoms, share: float) -> Atoms:
+    if share == 1:
+        return atoms
+    cumulative = np.cumsum(atoms.masses)
+    last = cumulative.searchsorted(cumulative - atoms.masses + share * atoms.total)
+    last = last[last < atoms.size]
+    first = int(np.argmin(atoms.values[last] - atoms.values[: last.size]))
+    part = slice(first, last[first] + 1)
+    return Atoms(atoms.values[part], atoms.masses[part])
