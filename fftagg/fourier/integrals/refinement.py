@@ -17,6 +17,8 @@ Aim: TypeAlias = Callable[[FloatArray, IntArray, int], FloatArray]
 
 #: The nodes grow by this factor between tries, since each try has a cost of its own.
 _GROWTH = 4
+#: A stand-in's error is known almost exactly. This leaves room for a check against rounded values.
+_MARGIN = 1.25
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Refiner:
                 exact = value[done]
                 allowed = np.maximum(allowed, truncation)[~wanting]
                 value[done] = self._stand_in(query, done, nodes, exact, allowed)
-                error[done] += np.abs(value[done] - exact)
+                error[done] += _MARGIN * np.abs(value[done] - exact)
             live, nodes = live[wanting], min(_GROWTH * nodes, self.contour.most_nodes)
         return Estimate(value, error)
 
@@ -54,7 +56,7 @@ class Refiner:
         for inversion in self.stand_ins:
             if live.size:
                 value[live] = query(inversion, points[live], nodes).value
-                live = live[np.abs(value - exact)[live] > allowed[live]]
+                live = live[_MARGIN * np.abs(value - exact)[live] > allowed[live]]
         return value
 
 

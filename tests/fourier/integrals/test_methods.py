@@ -65,7 +65,7 @@ def test_a_fixed_rule_reports_its_error(kind):
     x = np.linspace(20, 70, 6)
     miss = np.abs(loss.cdf(x) - exact.cdf(x))
     assert miss.max() > 1e-4
-    assert loss.cdf_error(x) == pytest.approx(miss, abs=1e-6)
+    assert np.all((miss <= loss.cdf_error(x)) & (loss.cdf_error(x) <= 1.25 * miss + 1e-6))
     assert abs(loss.quantile(0.9) - exact.quantile(0.9)) <= loss.quantile_error(0.9)
 
 
