@@ -20,7 +20,7 @@ Path: TypeAlias = tuple[Hashable, ...]
 
 def name_line(error: Exception, path: Path) -> None:
     """Put a line's name in the message of an error."""
-    names = ", ".join(f"line {name!r}" for name in path)
+    names = ": ".join(f"line {name!r}" for name in path)
     if len(error.args) == 1 and isinstance(error.args[0], str):
         error.args = (f"{names}: {error.args[0]}",)
     else:

@@ -48,7 +48,7 @@ def plot_allocation(allocation: "pd.Series[float]", ax: "Axes | None" = None) ->
     axes.bar_label(bars, [_caption(amount, total) for amount in amounts], padding=3, size="small")
     axes.invert_yaxis()
     axes.grid(False, axis="y")
-    axes.margins(x=0.25)
+    axes.margins(x=0.33)
     label(axes, "Contribution", "", f"{literal(allocation.name or 'Total')}: {money(total)}")
     money_ticks(axes.xaxis)
     return figure
