@@ -80,28 +80,40 @@ def plot_count(observed: FloatArray, fitted: FloatArray, ax: Any) -> "Figure":
     """Draw observed and fitted frequencies, and their (a, b) ratios."""
     from matplotlib.ticker import MaxNLocator
 
-    figure, axes = panels(ax, 2)
     seen = np.flatnonzero(observed)
-    k = np.arange(seen[0], seen[-1] + 1)
-    axes[0].plot(seen, observed[seen], "o", color=GREY, label="Data")
-    axes[0].plot(k, fitted[k], color=COLOURS[0], label="Fit")
-    if observed.max() > 100 * observed[seen].min():
-        axes[0].set(yscale="log", ylim=(observed[seen].min() / _MARGIN, None))
-    label(axes[0], "Claims, $k$", "Frequency, $n_k$", "Frequencies")
-    for panel in axes[1:]:
-        pairs, k = seen[1:][np.diff(seen) == 1], k[1:][fitted[k[:-1]] > 0]
-        ratios = pairs * observed[pairs] / observed[pairs - 1]
-        # Both frequencies are about Poisson, so their relative variances add.
-        errors = ratios * np.sqrt(1 / observed[pairs] + 1 / observed[pairs - 1])
-        panel.errorbar(pairs, ratios, errors, fmt="o", color=GREY, label="Data, 1 standard error")
-        panel.plot(k, k * fitted[k] / fitted[k - 1], color=COLOURS[0], label="Fit")
-        label(
-            panel,
-            "Claims, $k$",
-            "$k \\, n_k / n_{k-1}$",
-            "Ratios: a line $ak + b$ in the (a, b) class",
-        )
-    for panel in axes:
+    # A few years of a large book leave most counts unseen, and only running totals can be read.
+    sparse = 2 * np.count_nonzero(np.diff(seen) == 1) < seen.size - 1
+    drawings = [_running_totals] if sparse else [_frequencies, _ratios]
+    figure, axes = panels(ax, len(drawings))
+    for panel, draw in zip(axes, drawings, strict=False):
+        draw(panel, observed, fitted, np.arange(seen[0], seen[-1] + 1))
         panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-        panel.legend(frameon=False)
+        panel.legend(frameon=False, loc="best" if draw is _frequencies else "upper left")
     return figure
+
+
+def _running_totals(ax: "Axes", observed: FloatArray, fitted: FloatArray, k: IntArray) -> None:
+    ax.step(k, observed.cumsum()[k], where="post", color=GREY, label="Data")
+    ax.plot(k, fitted.cumsum()[k], color=COLOURS[0], label="Fit")
+    label(ax, "Claims, $k$", "Observations of $k$ or fewer", "Cumulative frequencies")
+
+
+def _frequencies(ax: "Axes", observed: FloatArray, fitted: FloatArray, k: IntArray) -> None:
+    ax.plot(k, observed[k], "o", color=GREY, label="Data")
+    ax.plot(k, fitted[k], color=COLOURS[0], label="Fit")
+    least = observed[observed > 0].min()
+    if observed.max() > 100 * least:
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_ylim(bottom=least / _MARGIN)
+    label(ax, "Claims, $k$", "Frequency, $n_k$", "Frequencies")
+
+
+def _ratios(ax: "Axes", observed: FloatArray, fitted: FloatArray, k: IntArray) -> None:
+    k = k[1:]
+    pairs, k = k[observed[k] * observed[k - 1] > 0], k[fitted[k - 1] > 0]
+    ratios = pairs * observed[pairs] / observed[pairs - 1]
+    # Both frequencies are about Poisson, so their relative variances add.
+    errors = ratios * np.sqrt(1 / observed[pairs] + 1 / observed[pairs - 1])
+    ax.errorbar(pairs, ratios, errors, fmt="o", color=GREY, label="Data, 1 standard error")
+    ax.plot(k, k * fitted[k] / fitted[k - 1], color=COLOURS[0], label="Fit")
+    label(ax, "Claims, $k$", "$k \\, n_k / n_{k-1}$", "Ratios: a line $ak + b$ in the (a, b) class")

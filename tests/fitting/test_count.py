@@ -122,3 +122,8 @@ def test_a_fit_pickles_prints_and_plots():
     assert fit.table.index.tolist() == ["r", "beta", "p0"]
     ratios = fit.plot().axes[1].lines[0].get_ydata()
     assert ratios[:2].tolist() == pytest.approx([14075 / 103704, 2 * 1766 / 14075])
+
+
+def test_a_sparse_table_is_plotted_as_running_totals():
+    (panel,) = fa.fit_count(fa.Poisson, np.bincount([166, 170, 181])).plot().axes
+    assert panel.lines[0].get_ydata()[[0, 4, -1]].tolist() == [1, 2, 3]
