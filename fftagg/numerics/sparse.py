@@ -51,7 +51,10 @@ def power_series(weights: FloatArray, step: Atoms, floor: float) -> Atoms:
     """Return the sum over n of weights[n] times the n-fold convolution of a distribution."""
     if step.size == 1:
         return Atoms.merged(np.arange(weights.size) * step.values[0], weights)
-    largest_ahead = np.maximum.accumulate(weights[::-1])[::-1]
+    # The most that an atom of each power can weigh in the sum, itself or through later powers.
+    largest_ahead, heaviest = weights.tolist(), float(step.masses.max())
+    for n in range(weights.size - 2, -1, -1):
+        largest_ahead[n] = max(largest_ahead[n], min((n + 1) * heaviest, 1) * largest_ahead[n + 1])
     power, spare = Atoms(np.zeros(1), np.ones(1)), _SPARE_PAIRS
     terms = [Atoms(power.values, weights[:1])]
     for n in range(1, np.count_nonzero(largest_ahead)):

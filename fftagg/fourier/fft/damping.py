@@ -15,6 +15,12 @@ from fftagg.severities import Severity
 #: Shorter intervals can be probed to higher frequencies, but hold less of the mass.
 _PROBED_SHARES = (1.0, 0.8, 0.25)
 _PROBE_SIZE, _PROBE_PADDING, _PROBE_TILT = 2**13, 8, 1e-30
+#: A smooth curve's mesh has fewer panels than this.
+_MANY_PANELS = 100
+#: A variance found as a difference must not gain from rounding.
+_SPREAD_ROUNDING = 1e-12
+#: Atoms so few that chance alone lifts their transform to this share can show no pattern.
+_TOO_FEW = 0.9
 #: Scattered atoms whose transform stays below this share of their mass are like noise: as rough
 #: at the frequencies that a window gauges as at any higher ones, so they hide nothing.
 _LIKE_NOISE = 0.6
@@ -46,9 +52,33 @@ class Damping:
         if edges.size == 0:
             return np.zeros(self.frequencies.size)
         masses = np.maximum(-np.diff(severity._continuous_sf(edges)), 0.0)
-        turn = np.minimum(np.outer(self.frequencies, np.diff(edges)), 1e100)
+        widths = np.diff(edges)
+        damping = np.maximum(self._of_flat(widths, masses), self._of_main_lobe(edges, masses))
+        if masses.size > _MANY_PANELS:
+            # Many kinks make narrow panels, but the least density in an octave is flat across it.
+            starts = np.unique(np.frexp(edges[:-1] / edges[-1])[1][1:], return_index=True)[1] + 1
+            octaves = np.add.reduceat(widths, starts)
+            floors = np.minimum.reduceat(masses / widths, starts) * octaves
+            damping = np.maximum(damping, self._of_flat(octaves, floors))
+        return damping
+
+    def _of_flat(self, widths: FloatArray, masses: FloatArray) -> FloatArray:
+        turn = np.minimum(np.outer(self.frequencies, widths), 1e100)
         # Below 1 - |cf| for a nearly flat density on a panel, and rising with the frequency.
         return turn * turn / (turn * (turn + 4) + 36) @ masses
+
+    def _of_main_lobe(self, edges: FloatArray, masses: FloatArray) -> FloatArray:
+        """Among claims within half a turn of each other, 1 - cos is above a parabola."""
+        t = self.frequencies
+        middles = ((edges[1:] + edges[:-1]) / 2 - edges[0]) * t[0]
+        inside = (edges[1:] - edges[0]).searchsorted(np.pi / np.append(t[1:], np.inf))
+        sums = np.zeros((3, edges.size))
+        np.cumsum([masses, masses * middles, masses * middles**2], axis=1, out=sums[:, 1:])
+        mass, first, second = sums[:, inside]
+        spread = np.maximum(
+            second * (1 - _SPREAD_ROUNDING) - first**2 / np.maximum(mass, 1e-300), 0
+        )
+        return 2 / np.pi**2 * spread * (t / t[0]) ** 2
 
     def _of_atoms(self, atoms: Atoms) -> FloatArray:
         """Measure the damping as far as a probe reaches. Beyond, take the atoms as scattered."""
@@ -60,7 +90,8 @@ class Damping:
             part = _shortest_interval(atoms, share)
             if part.size > 1:
                 measured, reached = self._probe(part)
-                ordered = measured < part.total * (1 - self._scattered_modulus(part))
+                by_chance = self._scattered_modulus(part)
+                ordered = (measured < part.total * (1 - by_chance)) & (by_chance < _TOO_FEW)
                 scattered &= ~(ordered & reached & ~probed)
                 damping, probed = np.maximum(damping, measured), probed | reached
             if share == 1:

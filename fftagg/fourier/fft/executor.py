@@ -2,7 +2,8 @@
 
 import pickle
 import sys
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,9 @@ class _Batched:
             task = pickle.dumps(claim_transform)
             return [executor.submit(_transform_sent, sent, task, pure=False) for sent in self._sent]
         try:
+            if isinstance(executor, ProcessPoolExecutor):
+                self._sent = self._sent or [pickle.dumps(batch) for batch in self._batches]
+                return [executor.submit(_transform_pickled, b, claim_transform) for b in self._sent]
             return [executor.submit(_transform, batch, claim_transform) for batch in self._batches]
         except RuntimeError:
             # This is how an executor says that it has shut down.
@@ -122,6 +126,14 @@ class _Held:
 
 def _transform_sent(held: _Held, task: bytes) -> Array:
     return _transform(held.batch, pickle.loads(task))
+
+
+#: A pool's process may meet a batch again in a later pass, and then knows its severities already.
+_unpickled = lru_cache(_MOST_BATCHES)(pickle.loads)
+
+
+def _transform_pickled(batch: bytes, claim_transform: ClaimTransform) -> Array:
+    return _transform(_unpickled(batch), claim_transform)
 
 
 def _transform(batch: Model | list[Term], claim_transform: ClaimTransform) -> Array:

@@ -154,7 +154,7 @@ class _Rule:
         self._split = rough.size > 0
         if self._split:
             inner = edges[panel[0] : edges.searchsorted(cells[-1] + 1)]
-            cuts = np.unique(np.concatenate([rough, rough + 1, inner]))
+            cuts: FloatArray = np.unique(np.concatenate([rough, rough + 1, inner]))
             owners = cuts[:-1].astype(np.int64)
             used = rough.take(rough.searchsorted(owners), mode="clip") == owners
             points, weights = (table[used] for table in panel_rule(cuts))

@@ -23,8 +23,8 @@ _LOG_ZERO_JAGGED, _JAGGED_LATTICE = -30.0, 2**19
 #: Windows are forgotten, oldest first, past these. Rebuilding one gives the same numbers.
 _MOST_RUNGS, _MOST_POINTS_HELD = 64, 2**24
 #: From this size on, refining stops if the last step left this share of the error.
-_COSTLY, _SLOW_GAIN = 2**17, 0.3
-#: A larger error than this may be a narrow peak, which one more step can resolve all at once.
+_COSTLY, _SLOW_GAIN = 2**17, 0.2
+#: A larger error than this that does not fall may be a narrow peak, which a step resolves at once.
 _DUST = 1e-5
 #: Beyond these amounts a window's cells would leave the range of doubles.
 _SMALLEST, _LARGEST = 1e-285, 1e300
@@ -62,37 +62,37 @@ class Ladder:
         return np.minimum(rungs, self.highest + 1).astype(np.int64)
 
     def read(self, x: FloatArray, order: int, allowance: Allowance) -> Reading:
-        table = np.empty((4, x.size))
         rungs = self.rung_of(x)
-        for rung in np.unique(rungs).tolist() if x.size > 1 else rungs.tolist():
+        if x.size == 1 or rungs.min() == rungs.max():
+            return self.read_rung(int(rungs[0]), x, order, allowance)
+        table = np.empty((4, x.size))
+        for rung in np.unique(rungs).tolist():
             index = np.flatnonzero(rungs == rung)
-            if rung < self.lowest:
-                table[:, index] = self._below(x[index], order)
-            elif rung > self.highest:
-                table[:, index] = self._above(x[index], order)
-            else:
-                self._refine(self._window(rung), x, index, order, allowance, table)
+            table[:, index] = self.read_rung(rung, x[index], order, allowance, index)
         return Reading(*table)
 
-    def _refine(
-        self,
-        first: Stage,
-        x: FloatArray,
-        index: IntArray,
-        order: int,
-        allow: Allowance,
-        into: FloatArray,
-    ) -> None:
-        stage: Stage | None = first
-        while stage is not None:
-            reading = stage.read(x[index], order)
-            allowed = np.maximum(allow(stage, reading, index), reading.noise)
+    def read_rung(
+        self, rung: int, x: FloatArray, order: int, allow: Allowance, index: IntArray | None = None
+    ) -> Reading:
+        """Read points that one rung serves. `index` gives their positions in a longer query."""
+        if not self.lowest <= rung <= self.highest:
+            return self._below(x, order) if rung < self.lowest else self._above(x, order)
+        index = np.arange(x.size) if index is None else index
+        stage = self._window(rung)
+        first = stage.read(x, order)
+        rough = first.blur > np.maximum(allow(stage, first, index), first.noise)
+        if not rough.any():
+            return first
+        table, some = np.array(first), np.flatnonzero(rough)
+        while some.size and (finer := stage.finer()):
+            stage, reading = finer, finer.read(x[some], order)
+            allowed = np.maximum(allow(stage, reading, index[some]), reading.noise)
             rough = reading.blur > allowed
-            if stage.size >= _COSTLY and stage is not first and order == 0:
-                rough &= ~self._stalled(reading.blur, into[1, index], allowed, stage.size)
-            into[:, index] = reading
-            index = index[rough]
-            stage = stage.finer() if index.size else None
+            if stage.size >= _COSTLY and order == 0 and isinstance(stage, Window):
+                rough &= ~self._stalled(reading.blur, table[1, some], allowed, stage.size)
+            table[:, some] = reading
+            some = some[rough]
+        return Reading(*table)
 
     def _stalled(
         self, blur: FloatArray, before: FloatArray, allowed: FloatArray, size: int
@@ -100,7 +100,7 @@ class Ladder:
         """Whether countless tiny atoms blur a point, so that no finer window would do either."""
         gain = blur / before
         hopeless = blur * gain ** math.log(MOST_POINTS / size, 4) > allowed
-        return hopeless & (gain > _SLOW_GAIN) & (blur < _DUST)
+        return hopeless & (gain > _SLOW_GAIN) & ((blur < _DUST) | (size > _COSTLY) & (gain < 1 / 2))
 
     def _window(self, rung: int) -> Stage:
         window = self._windows.get(rung)

@@ -1,20 +1,28 @@
 """Quantiles from a ladder: Newton's method inside a bracket, stopping exactly on atoms."""
 
+import math
+
 import numpy as np
 
-from fftagg.fourier.fft.ladder import Ladder, any_blur
+from fftagg.fourier.fft.first_guess import first_guess
+from fftagg.fourier.fft.ladder import Ladder
 from fftagg.fourier.fft.problem import RUNG_RATIO
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
 from fftagg.numerics.lattice import SAME_AMOUNT, node_amounts, steps_below
 from fftagg.results.form import Estimate
 
-#: Where a window is read for a first guess, as shares of its reach.
-_TABLE = np.geomspace(1.0001 / RUNG_RATIO, 0.9999, 48)
 #: A level this close to the cdf at an atom is taken as equal to it, if rounding could explain it.
 _TIE = 1e-10
-#: Newton's method squares the error, so a step this small beside the amount is the last.
-_LAST_STEP = 1e-8
+#: Newton's method squares the error, so a step of this share of a cell is the last. The density
+#: cannot change in so short a way, so an error that small needs no further check either.
+_LAST_STEP = 3e-4
+#: The density says nothing useful of a quantile that it places less closely than this.
+_VAGUE = 1e-3
+#: Where the check of an error starts when the density gives no hint, beside the amount.
+_FIRST_ERROR = 1e-9
+#: The stated error is twice the blur, and may be doubled again by its check.
+_BLUR_SHARE = 0.2
 _MOST_STEPS = 300
 _MOST_WIDENINGS = 40
 
@@ -29,65 +37,82 @@ class QuantileSearch:
 
     def run(self) -> Estimate:
         count = self._tail.size
-        x, first_error = self._first_guess(), np.zeros(count)
-        low, high = (np.full(count, end) for end in self._support)
+        x = first_guess(self._ladder, self._support, self._tail)
+        error, checked = np.zeros(count), np.zeros(count, bool)
         # The ends of the support may be atoms, and so must be inside the bracket.
-        low, high = np.nextafter(low * (1 - 1e-13), -np.inf), high * (1 + 1e-13)
+        low = np.full(count, math.nextafter(self._support[0] * (1 - 1e-13), -math.inf))
+        high = np.full(count, self._support[1] * (1 + 1e-13))
         last_miss = np.full(count, np.inf)
         index = np.arange(count)
         for _ in range(_MOST_STEPS):
             at = x[index]
-            reading = self._read(at, index)
-            error, miss = reading.blur + reading.noise, reading.value - self._tail[index]
-            slack = np.minimum(error + EPSILON, self._most_slack[index])
+            reading, cell = self._read(at, index)
+            miss, doubt = reading.value - self._tail[index], self._doubt(reading, index)
+            slack = np.minimum(doubt, self._most_slack[index])
             mass = self._mass(at, index, reading)
             reached = miss <= slack
             on_atom = reached & (miss + mass > slack)
-            high[index[reached]] = at[reached]
-            low[index[~reached]] = at[~reached]
-            left, right = low[index], high[index]
 
             step = np.where(reached, miss + mass, miss) / reading.density
-            newton, doubt = at + step, error / np.abs(reading.density)
-            small = np.abs(step) <= np.maximum(_LAST_STEP * (at - self._problem.origin), doubt / 4)
-            small &= (reading.density > 0) & (doubt < 1e-3 * at) & ~self._atom_between(at, newton)
-            stuck = right - left <= 8 * EPSILON * left
-            done = on_atom | small | stuck
-            x[index] = np.where(on_atom, at, np.where(small, newton, right))
-            certain = on_atom & self._clear_of_edges(miss, mass, error)
-            doubt += self._problem.survey.misfit * self._tail[index] / np.abs(reading.density)
-            guess = np.where(doubt < 1e-3 * at, 2 * doubt, 1e-9 * at) + 64 * EPSILON * at
-            first_error[index] = np.where(
-                certain, 0.0, guess + 1e-3 * np.where(small, abs(step), 0)
+            newton, spread = at + step, doubt / np.abs(reading.density)
+            last = (np.abs(step) <= np.maximum(_LAST_STEP * cell, spread / 4)) & ~on_atom
+            last &= (reading.density > 0) & (spread < _VAGUE * at)
+            guess = 2 * spread + step * step / cell + 64 * EPSILON * at
+            calm = (
+                last & (guess < _LAST_STEP * cell) & self._no_atom(newton - guess, newton + guess)
             )
-            if done.all():
+            last &= self._no_atom(at, newton)
+            x[index] = np.where(last, newton, at)
+            error[index] = np.where(last, guess, _FIRST_ERROR * at)
+            checked[index] = calm
+            if last.all():
                 break
+            sure = index[on_atom & self._clear_of_edges(miss, mass, doubt)]
+            error[sure], checked[sure] = 0.0, True
+
+            high[index[reached]], low[index[~reached]] = at[reached], at[~reached]
+            left, right = low[index], high[index]
+            going = ~(on_atom | last)
+            closed = going & (right - left <= 8 * EPSILON * left)
             gaining = (newton > left) & (newton < right) & (np.abs(miss) < last_miss[index] / 2)
             gaining &= np.abs(step) < RUNG_RATIO * at
             last_miss[index] = np.abs(miss)
-            x[index[~done]] = self._next(newton, gaining, left, right)[~done]
-            index = index[~done]
-        return Estimate(x, self._verified(x, first_error))
+            x[index[going]] = np.where(closed, right, self._next(newton, gaining, left, right))[
+                going
+            ]
+            index = index[going & ~closed]
+            if index.size == 0:
+                break
+        return Estimate(x, error if checked.all() else self._verified(x, error, ~checked))
 
-    def _read(self, x: FloatArray, index: IntArray) -> Reading:
-        """Read finely enough to tell on which side the quantile lies, or else to place it."""
-        problem, tail = self._problem, self._tail[index]
+    def _read(self, x: FloatArray, index: IntArray) -> tuple[Reading, FloatArray]:
+        """Read finely enough to tell on which side the quantile lies, or else to place it.
+
+        Also returns the width of the cells that were read.
+        """
+        problem, tail, cell = self._problem, self._tail[index], np.zeros(x.size)
 
         def allowance(stage: Stage, reading: Reading, some: IntArray) -> FloatArray:
+            cell[some] = stage.span
             miss = reading.value - tail[some]
             clear = np.abs(miss)
             if not problem.lattice and problem.atoms.positive().size:
                 clear = np.minimum(clear, np.abs(miss + problem.atoms.at(x[some])))
-            scale = np.minimum(x[some] * reading.density / 10, problem.survey.claim_chance / 4)
-            return np.maximum(clear / 2, problem.tol * scale)
+            scale = np.minimum(x[some] * reading.density, 2 * problem.survey.claim_chance)
+            return np.maximum(clear / 2, _BLUR_SHARE * problem.tol * scale)
 
-        return self._ladder.read(x, 0, allowance)
+        return self._ladder.read(x, 0, allowance), cell
+
+    def _doubt(self, reading: Reading, index: IntArray) -> FloatArray:
+        survey = self._problem.survey
+        fixed = EPSILON + survey.noise + survey.misfit * self._tail[index]
+        return reading.blur + reading.noise + fixed
 
     def _mass(self, x: FloatArray, index: IntArray, reading: Reading) -> FloatArray:
         span = self._problem.lattice
         if not span:
             return self._problem.atoms.at(x)
-        before = np.where(x < span / 2, 1.0, self._read(np.maximum(x - span, 0.0), index).value)
+        before = np.where(x < span / 2, 1.0, self._read(np.maximum(x - span, 0.0), index)[0].value)
         return before - reading.value
 
     @staticmethod
@@ -95,13 +120,12 @@ class QuantileSearch:
         """Whether the level is surely inside the atom's jump, or tied with its top."""
         return (error <= np.minimum(_TIE, mass / 1000)) | ((-miss > error) & (miss + mass > error))
 
-    def _atom_between(self, one: FloatArray, other: FloatArray) -> BoolArray:
+    def _no_atom(self, one: FloatArray, other: FloatArray) -> BoolArray | bool:
+        """Whether no atom lies between two points."""
         if self._problem.lattice:
-            return np.ones(one.size, bool)
+            return False
         atoms = self._problem.atoms.positive()
-        if atoms.size == 0:
-            return np.zeros(one.size, bool)
-        return atoms.count_up_to(one) != atoms.count_up_to(other)
+        return atoms.size == 0 or atoms.count_up_to(one) == atoms.count_up_to(other)
 
     def _next(
         self, newton: FloatArray, gaining: BoolArray, left: FloatArray, right: FloatArray
@@ -128,51 +152,22 @@ class QuantileSearch:
         atom = values.take(np.clip(values.searchsorted(x), first, last), mode="clip")
         return np.where(~gaining & (first <= last), atom, x)
 
-    def _first_guess(self) -> FloatArray:
-        """Walk the ladder from the survey's guess to the rung that holds each quantile."""
-        ladder, problem, tail = self._ladder, self._problem, self._tail
-        body = problem.unit / 2 if problem.origin else problem.survey.body
-        guess = np.minimum(
-            problem.origin + body + problem.survey.large_claim(tail), self._support[1]
-        )
-        rungs = np.clip(ladder.rung_of(guess), ladder.lowest, ladder.highest)
-        x, heading, index = np.empty(tail.size), np.zeros(tail.size, int), np.arange(tail.size)
-        while index.size:
-            rung = int(rungs[index[0]])
-            here, index = index[rungs[index] == rung], index[rungs[index] != rung]
-            points = problem.origin + ladder.reach(rung) * _TABLE
-            tails = np.maximum(ladder.read(points, 0, any_blur).value, 1e-300)
-            tails = np.maximum.accumulate(tails[::-1])
-            x[here] = np.interp(np.log(tail[here]), np.log(tails), points[::-1])
-            move = (tail[here] < tails[0]).astype(int) - (tail[here] >= tails[-1])
-            go = (move != 0) & (move != -heading[here])
-            go &= (rung + move >= ladder.lowest) & (rung + move <= ladder.highest)
-            heading[here] = move
-            rungs[here] += move
-            index = np.concatenate([index, here[go]])
-        x = np.clip(x, *self._support)
-        span = problem.lattice
-        return node_amounts(np.rint(x / span), span) if span else x
-
-    def _verified(self, x: FloatArray, error: FloatArray) -> FloatArray:
+    def _verified(self, x: FloatArray, error: FloatArray, chosen: BoolArray) -> FloatArray:
         """Widen each error until the true survival function surely crosses the level inside it."""
-        index = np.flatnonzero(error)
+        index = np.flatnonzero(chosen)
         low, high = self._support
-        if self._problem.lattice:
-            error[index] = np.maximum(error[index], self._problem.lattice)
+        error[index] = np.maximum(error[index], self._problem.lattice or 5e-324)
         for _ in range(_MOST_WIDENINGS):
-            if index.size == 0:
-                return error
             left, right = x[index] - error[index], x[index] + error[index]
             both = np.concatenate([index, index])
-            reading = self._read(np.clip(np.concatenate([left, right]), low, high), both)
+            reading, _ = self._read(np.clip(np.concatenate([left, right]), low, high), both)
             miss = (reading.value - self._tail[both]).reshape(2, -1)
-            doubt = (reading.blur + reading.noise).reshape(2, -1) + EPSILON / 2
-            doubt += self._problem.survey.misfit * self._tail[index]
-            sure = ((miss[0] > doubt[0]) | (left < low)) & (
-                (-miss[1] >= doubt[1]) | (right >= high)
-            )
+            doubt = self._doubt(reading, both).reshape(2, -1)
+            sure = (miss[0] > doubt[0]) | (left < low)
+            sure &= (-miss[1] >= doubt[1]) | (right >= high)
             index = index[~sure]
-            error[index] *= np.where(error[index] < 1e-6 * x[index], 2, 4)
+            if index.size == 0:
+                return error
+            error[index] *= np.where(error[index] < self._problem.tol * x[index], 2, 4)
         error[index] = np.inf
         return error

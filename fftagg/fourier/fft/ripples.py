@@ -20,7 +20,8 @@ from fftagg.numerics.atoms import Atoms
 from fftagg.numerics.lattice import common_span
 
 #: Half octaves, from the lowest frequency at which the largest spike can ripple.
-_HALF_OCTAVES = np.pi * 2.0 ** (np.arange(110) / 2)
+_HALF_OCTAVES = 2 * np.pi * 2.0 ** (np.arange(110) / 2)
+_HALF_TURN = np.pi * (1 - 1e-9)
 #: Teeth at least this many cells apart are seen by a window's own gauge.
 _VISIBLE_CELLS = 5.0
 #: Fewer teeth than this in a row are seen as well, however close.
@@ -49,7 +50,7 @@ class Ripples:
         hidden = np.append(t[1:], np.inf) * span > BLIND_FREQUENCY
         if self._lattice:
             # A lattice's own teeth are no error, since it is read only at its nodes.
-            hidden &= t * self._lattice <= np.pi
+            hidden &= t * self._lattice < _HALF_TURN
         if not hidden.any():
             return 0.0
         whole, atomic, calm = self._moduli
@@ -84,7 +85,7 @@ class Ripples:
 
     @cached_property
     def _teeth(self) -> tuple[float, float]:
-        """The least gap between teeth from narrow peaks, and the span that all atoms share (0 for none)."""
+        """The least gap between narrow peaks in a total, and the atoms' span (0 for none)."""
         severities = [severity for _, severity in self._model._parts()]
         starts, ends = np.concatenate([narrow_peaks(severity) for severity in severities], axis=1)
         values = np.concatenate([severity._atoms.positive().values for severity in severities])

@@ -55,7 +55,7 @@ def low_pass(frequencies: FloatArray) -> FloatArray:
 
 
 def _build(size: int) -> Spectrum:
-    t = 2 * np.pi / size * np.arange(size // 2 + 1)
+    t = np.linspace(0.0, np.pi, size // 2 + 1)
     unspread = _unspread(t)
     # The factor t^2 keeps out the low frequencies, which 1 / s makes huge on a fine grid.
     gauge = (
@@ -67,7 +67,7 @@ def _build(size: int) -> Spectrum:
 
 
 def _build_by_parts(size: int) -> ComplexArray:
-    t = np.pi / size * np.arange(size // 2 + 1)
+    t = np.linspace(0.0, np.pi / 2, size // 2 + 1)
     return special.expm1(-1j * t) * _unspread(t)
 
 

@@ -10,13 +10,6 @@ from fftagg.severities import Severity
 _NARROW = 2.0
 #: Panels with less of the mass than this may be rounding noise.
 _SLIGHT = 1e-11
-#: Shorter intervals can be probed to higher frequencies, but hold less of the mass.
-_PROBED_SHARES = (1.0, 0.9, 0.5, 0.15)
-#: A smooth curve's mesh has fewer panels than this.
-_MANY_PANELS = 100
-_SPREAD_ROUNDING = 1e-12
-_PROBE_PADDING = 8
-_PROBE_TILT = 1e-30
 
 
 def narrow_peaks(severity: Severity) -> tuple[FloatArray, FloatArray]:

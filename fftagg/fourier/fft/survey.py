@@ -157,4 +157,4 @@ def _coarsened(atoms: Atoms) -> Atoms:
     left = np.minimum(position.astype(np.int64), nodes.size - 2)
     upper = atoms.masses * (position - left)
     masses = np.bincount(left, atoms.masses - upper, nodes.size)
-    return Atoms(nodes, masses + np.bincount(left + 1, upper, nodes.size))
+    return Atoms(nodes, (masses + np.bincount(left + 1, upper, nodes.size)).astype(float))

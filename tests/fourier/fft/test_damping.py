@@ -1,0 +1,29 @@
+"""The bounds that keep a comb from hiding between the nodes of a grid."""
+
+import numpy as np
+import pytest
+
+import fftagg as fa
+from fftagg.fourier.fft.damping import Damping
+
+FREQUENCIES = 1e-5 * 2.0 ** (np.arange(70) / 2)
+
+
+def bound_at(severity, t):
+    whole = Damping(FREQUENCIES)(severity)[: FREQUENCIES.size]
+    return 1 + whole[FREQUENCIES.searchsorted(t, side="right") - 1]
+
+
+@pytest.mark.parametrize("step", [1000, 777, 1, 0.1])
+def test_claims_that_are_mostly_round_are_seen_to_revive(step):
+    losses = np.random.default_rng(0).lognormal(8, 1, 2000)
+    losses[200:] = step * np.round(losses[200:] / step)
+    t = 2 * np.pi / step
+    assert bound_at(fa.Empirical(losses), t) >= abs(np.exp(1j * t * losses).mean()) - 0.05
+
+
+@pytest.mark.parametrize("shape", [0.3, 5, 1e4])
+def test_the_bound_lies_above_the_modulus_of_a_gamma(shape):
+    t = np.geomspace(1e-4, 1e5, 200)
+    modulus = (1 + t**2) ** (-shape / 2)
+    assert np.all(bound_at(fa.Gamma(shape=shape, scale=1), t) >= modulus - 1e-12)
