@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 import fftagg as fa
-from fftagg.plots import plot_allocation
 
 LEVEL = 0.99
 COST_OF_CAPITAL = 0.08
@@ -66,7 +65,7 @@ def main() -> None:
     print(table.to_string(float_format="{:,.0f}".format), end="\n\n")
     print(f"Correlation\n{portfolio.correlation().round(3).to_string()}\n")
 
-    plot_allocation(allocation).savefig("large_book.png", dpi=150)
+    fa.plot_allocation(allocation).savefig("large_book.png", dpi=150)
     print("Saved large_book.png")
 
 

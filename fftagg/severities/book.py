@@ -179,7 +179,7 @@ class Book(Payments):
                 f"from_policies: {np.count_nonzero(new):,} distinct pairs of scale and deductible "
                 f"on a curve of {atoms.size:,} atoms make {counts.sum():,} distinct payments, past "
                 f"the limit of {MOST_PAID_ATOMS:,}; round the scales, shares and deductibles to "
-                "fewer values, use a continuous curve, or use MonteCarlo"
+                "fewer values, or use a continuous curve"
             )
         owner = np.repeat(np.arange(policies.size), counts)
         atom = np.arange(owner.size) + (first - np.cumsum(counts) + counts)[owner]

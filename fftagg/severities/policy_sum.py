@@ -6,7 +6,7 @@ that misses the tolerance, as at a kink of the curve, the cell is split for thos
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -30,7 +30,7 @@ _CHEAP = 2**13
 #: The most values of S, and the most policies, that are expanded at once.
 _MOST_VALUES, _MOST_POLICIES = 2**21, 2**17
 #: The policies that give a first idea of the sum, and the least sum that needs relative accuracy.
-_SAMPLE, _LEAST_SUM = 64, 1e-12
+_SAMPLE, _LEAST_SAMPLE, _LEAST_SUM = 32, 12, 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,9 @@ def policy_sum(
     if not all(group.merges for group in groups):
         rough = _Sum(curve, y)
         for group in groups:
-            rough.add_directly(_sample(group, max(_SAMPLE // len(groups), 4)), np.arange(y.size))
+            rough.add_directly(
+                _sample(group, max(_SAMPLE // len(groups), _LEAST_SAMPLE)), np.arange(y.size)
+            )
         least = _LEAST_SUM * float(rough.values.max(initial=0))
         total.allowed = tolerance * np.maximum(rough.values, least)
     for group in groups:
@@ -116,9 +118,10 @@ def policy_sum(
 
 
 def _sample(policies: Policies, count: int) -> Policies:
-    running = np.cumsum(policies.weights)
-    some = policies.take(running.searchsorted(running[-1] * (np.arange(count) + 0.5) / count))
-    return Policies(np.full(count, running[-1] / count), some.limits, some.deductibles, some.scales)
+    """Let one policy stand for each stratum. Strata narrow towards the few highest limits."""
+    starts = np.unique(policies.size - np.geomspace(1, policies.size, count).round().astype(int))
+    middles = (starts + np.append(starts[1:], policies.size) - 1) // 2
+    return replace(policies.take(middles), weights=np.add.reduceat(policies.weights, starts))
 
 
 class _Sum:
@@ -132,24 +135,31 @@ class _Sum:
         index = index[self._y[index] < cell.limits[-1]]
         if index.size == 0:
             return
+        if not cell.merges:
+            cell = cell.take(slice(cell.limits.searchsorted(self._y[index].min(), "right"), None))
         nodes = _NODES ** sum(low < high for low, high in cell.ranges)
-        wide = [high > _WIDEST * low for low, high in cell.ranges]
+        (least, most), (smallest, largest) = cell.ranges
         parts: list[Policies] = []
         if cell.merges:
             y = self._y[index]
-            tails = self._curve((y + cell.deductibles[0]) / cell.scales[0])
-            self.values[index] += cell.weight_above(y) * tails
+            self.values[index] += cell.weight_above(y) * self._curve((y + least) / smallest)
         elif cell.size <= 2 * nodes or cell.size * index.size <= _CHEAP:
             self.add_directly(cell, index)
-        elif any(wide):
-            parts = cell.halves(wide.index(True))
+        elif largest > _WIDEST * smallest:
+            parts = cell.halves(1)
         elif cell.size > _MOST_POLICIES:
             parts = [cell.take(slice(cell.size // 2)), cell.take(slice(cell.size // 2, None))]
         else:
-            blocks = np.array_split(index, -(-index.size * nodes // _MOST_VALUES))
-            missed, blame = zip(*(self._interpolate(cell, block) for block in blocks), strict=True)
+            # Deductibles far apart are close enough, seen from a large payment.
+            wide = self._y[index] + most > _WIDEST * (self._y[index] + least)
+            missed, blame = [index[wide]], np.zeros(2)
+            index, step = index[~wide], _MOST_VALUES // nodes
+            for start in range(0, index.size, step):
+                failed, by_axis = self._interpolate(cell, index[start : start + step])
+                missed.append(failed)
+                blame += by_axis
             index = np.concatenate(missed)
-            parts = cell.halves(int(np.argmax(sum(blame)))) if index.size else []
+            parts = cell.halves(int(np.argmax(blame))) if index.size else []
         for part in parts:
             self.add(part, index)
 

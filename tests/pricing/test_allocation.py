@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import fftagg as fa
-from fftagg.plots import plot_allocation
 
 CLAIM = fa.Gamma(shape=2, scale=3)
 
@@ -128,6 +127,6 @@ def test_bad_arguments_are_refused():
 
 def test_the_plot_pools_the_smallest_lines_and_prints_names_as_text():
     shares = pd.Series(np.arange(1.0, 21), index=[f"${k}^$" for k in range(20)], name="TVaR")
-    figure = plot_allocation(shares)
+    figure = fa.plot_allocation(shares)
     figure.draw_without_rendering()
     assert [bar.get_width() for bar in figure.axes[0].patches] == [*range(20, 6, -1), 21]
