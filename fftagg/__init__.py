@@ -4,49 +4,52 @@ Build a model from a count and a severity, `solve` it, and query or price the re
 The names in ``__all__`` are the public interface; everything else may change.
 """
 
-from fftagg import (
-    approximations,
-    counts,
-    errors,
-    files,
-    fitting,
-    fourier,
-    models,
-    plots,
-    pricing,
-    reference,
-    results,
-    severities,
-    validation,
-)
-from fftagg.approximations import *
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from fftagg.counts import *
 from fftagg.errors import *
-from fftagg.files import *
-from fftagg.fitting import *
-from fftagg.fourier import *
+from fftagg.fourier.fft import *
 from fftagg.models import *
-from fftagg.plots import *
-from fftagg.pricing import *
-from fftagg.reference import *
 from fftagg.results import *
 from fftagg.severities import *
-from fftagg.solve import solve
-from fftagg.validation import *
+from fftagg.solve import solve as solve
 
 __version__ = "0.1.0"
 
-__all__ = ["solve"]
-__all__ += approximations.__all__
-__all__ += counts.__all__
-__all__ += errors.__all__
-__all__ += files.__all__
-__all__ += fitting.__all__
-__all__ += fourier.__all__
-__all__ += models.__all__
-__all__ += plots.__all__
-__all__ += pricing.__all__
-__all__ += reference.__all__
-__all__ += results.__all__
-__all__ += severities.__all__
-__all__ += validation.__all__
+_LOADED = ("counts", "errors", "fourier.fft", "models", "results", "severities")
+#: A plain solve needs none of these, so they load when one of their names is first used.
+_DEFERRED = (
+    "pricing",
+    "approximations",
+    "fourier.integrals",
+    "reference",
+    "validation",
+    "plots",
+    "fitting",
+    "files",
+)
+
+if TYPE_CHECKING:
+    from fftagg.approximations import *
+    from fftagg.files import *
+    from fftagg.fitting import *
+    from fftagg.fourier.integrals import *
+    from fftagg.plots import *
+    from fftagg.pricing import *
+    from fftagg.reference import *
+    from fftagg.validation import *
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__all__":
+            parts = (import_module(f"fftagg.{part}") for part in _LOADED + _DEFERRED)
+            return sorted(["solve", *(name for part in parts for name in part.__all__)])
+        if name not in _DEFERRED and not name.startswith("_"):
+            for part in (import_module(f"fftagg.{part}") for part in _DEFERRED):
+                if name in part.__all__:
+                    return globals().setdefault(name, getattr(part, name))
+        raise AttributeError(f"module 'fftagg' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

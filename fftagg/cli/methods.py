@@ -15,7 +15,7 @@ SETTINGS = ("tol", "span", "size", "years", "seed")
 
 def method_kinds() -> dict[str, type[Method]]:
     """Return every exported method by the name that the command gives it, the default first."""
-    exported = (getattr(fftagg, name) for name in fftagg.__all__)
+    exported = (getattr(fftagg, name) for name in dir(fftagg))
     kinds = [kind for kind in exported if inspect.isclass(kind) and issubclass(kind, Method)]
     named = {"-".join(words(kind.__name__)): kind for kind in kinds if not inspect.isabstract(kind)}
     return dict(sorted(named.items(), key=lambda item: (item[0] != "fft", item[0])))

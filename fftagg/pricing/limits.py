@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fftagg.fourier import FFT
+from fftagg.fourier.fft import FFT
 from fftagg.models import Model, Portfolio
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import BoolArray, FloatArray

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from fftagg import approximations, fourier
+from fftagg import approximations
 from fftagg.errors import AccuracyWarning, LimitError, MethodError
+from fftagg.fourier.fft import FFT
+from fftagg.fourier.integrals import GilPelaez, ModifiedGamma
 from fftagg.models import Model
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import EMPTY, FloatArray
@@ -137,9 +139,9 @@ def compare(
 
 def _usual_methods() -> list[Method]:
     return [
-        fourier.FFT(),
-        fourier.GilPelaez(),
-        fourier.ModifiedGamma(),
+        FFT(),
+        GilPelaez(),
+        ModifiedGamma(),
         approximations.Pearson(),
         approximations.TranslatedGamma(),
         approximations.NormalPower(),
@@ -172,8 +174,8 @@ class _Target:
         tol = _REFERENCE_TOL
         for choice in (
             Series(),
-            fourier.FFT(tol=tol),
-            fourier.GilPelaez(tol=tol),
+            FFT(tol=tol),
+            GilPelaez(tol=tol),
             MonteCarlo(seed=0),
         ):
             try:

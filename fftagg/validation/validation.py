@@ -6,8 +6,9 @@ from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
-from fftagg import fourier
 from fftagg.errors import MethodError
+from fftagg.fourier.fft import FFT
+from fftagg.fourier.integrals import GilPelaez
 from fftagg.models import Model
 from fftagg.numerics import checks
 from fftagg.results import Distribution, Method
@@ -87,9 +88,7 @@ def validate(model: Model, *, methods: Methods | None = None) -> Validation:
         The methods whose answers are checked. By default `FFT()` and `GilPelaez()`.
     """
     checks.instance("validate", "model", model, Model, "a Compound or a Portfolio")
-    named = labelled(
-        "validate", [fourier.FFT(), fourier.GilPelaez()] if methods is None else methods
-    )
+    named = labelled("validate", [FFT(), GilPelaez()] if methods is None else methods)
     with collected_warnings():
         return Validation(model, dict(_checks(model, named)))
 

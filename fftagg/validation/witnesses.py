@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from fftagg import fourier
 from fftagg.errors import MethodError
+from fftagg.fourier.fft import FFT
 from fftagg.models import Model
 from fftagg.numerics.arrays import BoolArray, FloatArray
 from fftagg.numerics.lattice import common_span
@@ -91,7 +91,7 @@ class Witnesses:
         # A cap beyond the last node changes nothing before it, and spares the FFT a long tail.
         capped = self._model._unmixed()._map_severities(lambda claim: claim.layer(span * size))
         model, nodes = moved_to_lattice(capped, span), span * np.arange(size)
-        exact, fft = solve(model, method), solve(model, fourier.FFT(tol=_SAME_LATTICE))
+        exact, fft = solve(model, method), solve(model, FFT(tol=_SAME_LATTICE))
         allowed = np.maximum(fft.cdf_error(nodes) + exact.cdf_error(nodes), _SAME_LATTICE)
         note = f"Difference of the cdfs on {size:,} points of span {span:g}."
         return Check.of(np.abs(fft.cdf(nodes) - exact.cdf(nodes)), allowed, note)

@@ -86,7 +86,7 @@ def survey(model: Model, log_transform: LogTransform) -> Survey:
         starts = (math.log(LEFT_MASS) - log_transform(_LaplaceBound(rates))) / rates
         best = int(np.argmax(np.where(np.isfinite(starts), starts, -np.inf)))
         start, decay = float(starts[best]), float(1 / rates[best])
-    spikes = np.count_nonzero(spiky)
+    spikes = int(np.count_nonzero(spiky))
     spike = float(amounts[min(spikes, amounts.size - 1)]) if spikes else 0.0
     return Survey(
         log_zero, log_atomic, body, start, decay, spike, -log_quiet, misfit, amounts, above
