@@ -73,8 +73,12 @@ class Atoms:
 
     def positive(self) -> "Atoms":
         """Return the atoms at values above zero."""
+        return self._positive if self.size and self.values[0] <= 0 else self
+
+    @cached_property
+    def _positive(self) -> "Atoms":
         first = int(self.values.searchsorted(0.0, side="right"))
-        return Atoms(self.values[first:], self.masses[first:]) if first else self
+        return Atoms(self.values[first:], self.masses[first:])
 
 
 NO_ATOMS = Atoms(EMPTY, EMPTY)

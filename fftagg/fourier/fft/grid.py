@@ -54,6 +54,10 @@ class Grid:
         """The points of the Laplace transform, per cell."""
         return self.tilt + 1j * self.spectrum.frequencies
 
+    @cached_property
+    def _by_parts(self) -> ComplexArray:
+        return by_parts(self.size)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
@@ -78,7 +82,7 @@ class Grid:
             moments[cells == 0, 0] = 0.0
             nodes += spline.scatter(cells, moments @ spline.PIECES, nodes.size)
             nodes[: spline.ORDER] -= moments[:, 0].sum() * spline.PIECES[0]
-        turning = by_parts(self.size) * rfft(sums_from_right(nodes)[1:])[: self.size // 2 + 1]
+        turning = self._by_parts * rfft(sums_from_right(nodes)[1:])[: self.size // 2 + 1]
         return turning + float(atoms.masses @ np.expm1(-self.tilt * positions))
 
     def _of_continuous(self, severity: Severity) -> ComplexArray:

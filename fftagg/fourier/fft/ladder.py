@@ -24,7 +24,7 @@ _LOG_ZERO_JAGGED, _JAGGED_LATTICE = -30.0, 2**19
 _MOST_RUNGS, _MOST_POINTS_HELD = 64, 2**24
 #: From this size on, refining stops if the last step left this share of the error.
 _COSTLY, _SLOW_GAIN = 2**17, 0.2
-#: A larger error than this that does not fall may be a narrow peak, which a step resolves at once.
+#: At that size a larger error than this may be a narrow peak, which a step resolves at once.
 _DUST = 1e-5
 #: Beyond these amounts a window's cells would leave the range of doubles.
 _SMALLEST, _LARGEST = 1e-285, 1e300
@@ -88,11 +88,15 @@ class Ladder:
             stage, reading = finer, finer.read(x[some], order)
             allowed = np.maximum(allow(stage, reading, index[some]), reading.noise)
             rough = reading.blur > allowed
-            if stage.size >= _COSTLY and order == 0 and isinstance(stage, Window):
+            if order == 0 and self._may_stall(stage):
                 rough &= ~self._stalled(reading.blur, table[1, some], allowed, stage.size)
             table[:, some] = reading
             some = some[rough]
         return Reading(*table)
+
+    def _may_stall(self, stage: Stage) -> bool:
+        costly = isinstance(stage, Window) and stage.size >= _COSTLY
+        return costly and lattice_size(self.problem, stage.reach) == math.inf
 
     def _stalled(
         self, blur: FloatArray, before: FloatArray, allowed: FloatArray, size: int
@@ -100,7 +104,7 @@ class Ladder:
         """Whether countless tiny atoms blur a point, so that no finer window would do either."""
         gain = blur / before
         hopeless = blur * gain ** math.log(MOST_POINTS / size, 4) > allowed
-        return hopeless & (gain > _SLOW_GAIN) & ((blur < _DUST) | (size > _COSTLY) & (gain < 1 / 2))
+        return hopeless & (gain > _SLOW_GAIN) & (blur < _DUST * (size / _COSTLY) ** 2)
 
     def _window(self, rung: int) -> Stage:
         window = self._windows.get(rung)

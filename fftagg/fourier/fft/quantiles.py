@@ -99,6 +99,9 @@ class QuantileSearch:
             if not problem.lattice and problem.atoms.positive().size:
                 clear = np.minimum(clear, np.abs(miss + problem.atoms.at(x[some])))
             scale = np.minimum(x[some] * reading.density, 2 * problem.survey.claim_chance)
+            if problem.lattice:
+                # Where one node is further than `tol` from the next, only the side will do.
+                scale[problem.tol * x[some] < problem.lattice] = 0.0
             return np.maximum(clear / 2, _BLUR_SHARE * problem.tol * scale)
 
         return self._ladder.read(x, 0, allowance), cell

@@ -14,7 +14,7 @@ from fftagg.fourier.fft.problem import RUNG_RATIO, Problem
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.fourier.fft.spectrum import REACH, low_pass
 from fftagg.fourier.tilting import PADDING, TILT
-from fftagg.numerics.arrays import FloatArray, IntArray
+from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.lattice import SAME_AMOUNT, steps_below
 
 FIRST_SIZE, MOST_POINTS = 2**11, 2**22
@@ -158,7 +158,7 @@ class Window(_SmoothStage):
         ripples = self._ripple * (np.abs(reading.density) + reading.blur / span)
         # A total that only a large claim from a broad tail can reach is as smooth as that tail.
         far = ripples > self.problem.tol / 100 * np.abs(reading.value)
-        if far.any() and self._cap_for_spikes < self.size // PADDING // 2:
+        if far.any() and self._has_broad_tail:
             capped = self._capped.read((x - self.problem.origin) / span, 0)
             bound = self._ripple * (np.abs(capped.density) + capped.blur) / span
             return np.where(far, np.minimum(ripples, bound), ripples)
@@ -167,6 +167,11 @@ class Window(_SmoothStage):
     @property
     def _cap_for_spikes(self) -> int:
         return math.ceil(min(max(self.problem.survey.spike / self.span, 32), self.size))
+
+    @cached_property
+    def _has_broad_tail(self) -> bool:
+        largest = self.problem.survey.large_claim(np.array([EPSILON]))[0] / self.span
+        return bool(2 * self._cap_for_spikes < min(self.size // PADDING, largest))
 
     @cached_property
     def _capped(self) -> Inversion:
