@@ -18,6 +18,8 @@ _MOST_DRAWS, _DRAWS_AT_ONCE = 2e9, 1 << 20
 _CHERNOFF_RATES = 2.0 ** np.arange(-40, 3, 0.5)
 #: The log of a probability that is nothing, in doubles.
 _LOG_NOTHING = -700.0
+#: A comb of no more teeth than this is coarse enough for any grid to show.
+COMB_TEETH = 24
 
 
 class Count(ABC):
@@ -83,6 +85,11 @@ class Count(ABC):
     def _sf(self, n: FloatArray) -> FloatArray:
         """Return P(N > n) at whole n >= 0."""
         return 1 - self._cdf(n)
+
+    @property
+    def _may_ripple(self) -> bool:
+        """Whether the probabilities may form a comb of many teeth, which a grid could miss."""
+        return False
 
     @property
     def _support(self) -> tuple[float, float]:

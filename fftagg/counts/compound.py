@@ -26,6 +26,8 @@ _LARGEST_WINDOW = 1 << 23
 _LOG_BELOW, _SPILL = -45.0, 1e-11
 #: Inverted probabilities this small beside the largest are rounding.
 _NOISE = 1e-15
+#: Clusters that are a single claim less often than this may all be of about one size.
+_SELDOM_ALONE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,11 @@ class CompoundCount(Summed):
 
     def _thin(self, v: float) -> Count:
         return CompoundCount(self.primary, self.secondary.thin(v))
+
+    @property
+    def _may_ripple(self) -> bool:
+        none, one = self.secondary._pmf(np.array([0.0, 1.0]))
+        return bool(self.primary._may_ripple or one < _SELDOM_ALONE * (1 - none))
 
     @property
     def _support(self) -> tuple[float, float]:

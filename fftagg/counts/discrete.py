@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from fftagg.counts import logs
-from fftagg.counts.base import Count
+from fftagg.counts.base import COMB_TEETH, Count
 from fftagg.numerics import checks, series
 from fftagg.numerics.arrays import Array, FloatArray, sums_from_right
 from fftagg.numerics.moments import cumulants_from_moments
@@ -92,6 +92,10 @@ class DiscreteCount(Count):
         if size > _LONGEST_THINNED:
             return super()._thin(v)
         return DiscreteCount(series.power_sum(self.probabilities, np.array([1 - v, v]), size))
+
+    @property
+    def _may_ripple(self) -> bool:
+        return self.probabilities.size > COMB_TEETH
 
     @cached_property
     def _support(self) -> tuple[float, float]:

@@ -53,6 +53,10 @@ class Equivalent(Count):
         return self._law._thin(v)
 
     @property
+    def _may_ripple(self) -> bool:
+        return self._law._may_ripple
+
+    @property
     def _support(self) -> tuple[float, float]:
         return self._law._support
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fftagg.counts.base import Count
+from fftagg.counts.base import COMB_TEETH, Count
 from fftagg.counts.mixing_law import MixingLaw
 from fftagg.counts.poisson import draw_poisson
 from fftagg.counts.saddle_point import log_poisson
@@ -122,6 +122,10 @@ class MixedPoisson(Count):
         thinned = MixedPoisson(self.mixing, lam=v * self.lam)
         object.__setattr__(thinned, "_factor", self._factor)
         return thinned
+
+    @property
+    def _may_ripple(self) -> bool:
+        return self._factor.atoms.size > COMB_TEETH
 
     @property
     def _support(self) -> tuple[float, float]:

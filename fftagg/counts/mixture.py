@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fftagg.counts import logs
-from fftagg.counts.base import Count
+from fftagg.counts.base import COMB_TEETH, Count
 from fftagg.counts.structure import Mixed
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
@@ -90,6 +90,10 @@ class CountMixture(Count):
 
     def _thin(self, v: float) -> Count:
         return CountMixture([part.thin(v) for part in self.components], self.weights)
+
+    @property
+    def _may_ripple(self) -> bool:
+        return len(self.components) > COMB_TEETH or any(c._may_ripple for c in self.components)
 
     @property
     def _support(self) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from fftagg.counts import logs
-from fftagg.counts.base import Count
+from fftagg.counts.base import COMB_TEETH, Count
 from fftagg.counts.binomial import Fixed
 from fftagg.counts.discrete import DiscreteCount
 from fftagg.counts.mixture import mixed_cumulants
@@ -138,11 +138,13 @@ class ModifiedCount(Count):
 
     def _log_small_pgf(self, z: Array, of_base: Array) -> Array:
         """Add the head and the tail in logs, since the tail of a large count underflows."""
-        left_out = (
-            np.log(np.polyval(self._base_head[::-1], z))
-            if len(self.head) > 1
-            else self.base._log_pgf_at(-1.0)
-        )
+        left_out: Array | float = self.base._log_pgf_at(-1.0)
+        if len(self.head) > 1 and self._base_head[0] > 0.5:
+            # A rare base has a large scale, which would magnify the rounding of P(N = 0) near 1.
+            others = z * np.polyval(self._base_head[:0:-1], z)
+            left_out = left_out + logs.log1p(others / self._base_head[0])
+        elif len(self.head) > 1:
+            left_out = np.log(np.polyval(self._base_head[::-1], z))
         tail = np.log(self._scale) + logs.log_difference(of_base, left_out)
         head = np.log(np.polyval(self.head[::-1], z))
         return logs.log_sum([head, np.where(z == 0, -np.inf, tail)])
@@ -201,6 +203,10 @@ class ModifiedCount(Count):
         if beyond == 0:
             return DiscreteCount(head)
         return with_rest(base, head, min(self._scale * beyond, 1.0))
+
+    @property
+    def _may_ripple(self) -> bool:
+        return len(self.head) > COMB_TEETH or self.base._may_ripple
 
     @property
     def _support(self) -> tuple[float, float]:

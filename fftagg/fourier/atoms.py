@@ -5,7 +5,6 @@ Any that are left out stay in the remainder, and show in its error.
 """
 
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from scipy import special
@@ -56,7 +55,10 @@ def atoms_given(model: Model, tol: float, log_zero: float, log_atomic: float) ->
         found = _on_lattice(model, log_zero, others)
         if found is not None:
             return found
-    return _by_convolution(model, _FLOOR * tol * claims)
+    found = _by_convolution(model, _FLOOR * tol * claims)
+    if np.exp(log_zero) and not found.at(np.zeros(1))[0]:
+        return sparse.add([found, Atoms(np.zeros(1), np.exp([log_zero]))])
+    return found
 
 
 def _nonzero(atoms: Atoms) -> Atoms:
@@ -104,8 +106,9 @@ def _on_lattice(model: Model, log_zero: float, others: float) -> Atoms | None:
 
 def _by_convolution(model: Model, floor: float) -> Atoms:
     if isinstance(model, Portfolio) and not model.shared_contagion:
-        lines = (_by_convolution(line, floor) for line in model.lines.values())
-        return reduce(lambda total, line: sparse.convolve(total, line, floor), lines)
+        return sparse.product(
+            (_by_convolution(line, floor) for line in model.lines.values()), floor
+        )
     log_pgf, step = _as_compound(model, floor)
     return _expand(lambda w: special.expm1(log_pgf(w)), step, floor, np.exp(_at_zero(log_pgf)))
 

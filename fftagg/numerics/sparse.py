@@ -1,10 +1,12 @@
 """Convolution of sets of atoms, leaving out those too small to matter."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import special
 
 from fftagg.numerics.arrays import FloatArray
-from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.atoms import NO_ATOMS, Atoms
 
 #: Up to this many pairs take a millisecond, so even negligible ones are kept.
 _CHEAP_PAIRS = 2**15
@@ -13,6 +15,8 @@ _MOST_PAIRS = 2**20
 #: Listing all of one more power leaves a far smoother remainder, which is worth this many pairs
 #: in one series, if they weigh this share of the floor.
 _SPARE_PAIRS, _NEARLY = 3 * 2**20, 1 / 32
+#: The atoms sorted in all the steps of one product: a few seconds.
+_MOST_WORK = 2**24
 #: Where pairs are few, those this far below the floor are still kept.
 _DEPTH = 4.0**-10
 
@@ -39,6 +43,17 @@ def convolve(first: Atoms, second: Atoms, floor: float, spare: int = 0) -> Atoms
     return Atoms.merged(
         first.values[left] + second.values[right], first.masses[left] * second.masses[right]
     )
+
+
+def product(factors: Iterable[Atoms], floor: float) -> Atoms:
+    """Convolve many sets of atoms, or give none if they become too light or too many to list."""
+    total, work = Atoms(np.zeros(1), np.ones(1)), 0
+    for factor in factors:
+        total = convolve(total, factor, floor)
+        work += total.size
+        if work > _MOST_WORK or total.masses.max(initial=0.0) < _NEARLY * floor:
+            return NO_ATOMS
+    return total
 
 
 def add(parts: list[Atoms]) -> Atoms:

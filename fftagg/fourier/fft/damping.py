@@ -7,8 +7,10 @@ import numpy as np
 
 from fftagg.fourier.fft.grid import Grid
 from fftagg.fourier.fft.spikes import narrow_peaks
+from fftagg.models import Compound, Model, Portfolio
+from fftagg.numerics import sparse
 from fftagg.numerics.arrays import BoolArray, FloatArray
-from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.atoms import NO_ATOMS, Atoms
 from fftagg.numerics.lattice import common_span
 from fftagg.severities import Severity
 
@@ -24,6 +26,8 @@ _TOO_FEW = 0.9
 #: Scattered atoms whose transform stays below this share of their mass are like noise: as rough
 #: at the frequencies that a window gauges as at any higher ones, so they hide nothing.
 _LIKE_NOISE = 0.6
+#: The angles at which a count's pgf is compared with a Poisson one.
+_TURNS = np.pi * np.array([0.01, 0.25, 0.5, 0.75, 1.0])
 #: People round claims to these steps, so the transform is also tried at their frequencies.
 _ROUND_STEPS = np.outer(10.0 ** np.arange(-8, 10), [1, 2, 2.5, 5]).ravel()
 #: That trial uses a sample of this many claims, whose modulus stays below this by chance.
@@ -42,7 +46,7 @@ class Damping:
 
     def __call__(self, severity: Severity) -> FloatArray:
         atoms, mass = severity._atoms.positive(), severity._continuous_mass
-        atomic, continuous = self._of_atoms(atoms), self._of_continuous(severity)
+        atomic, continuous = self.of_atoms(atoms), self._of_continuous(severity)
         peaked = narrow_peaks(severity)[0].size > 0
         calm = atoms.total + (np.full(atomic.size, mass) if peaked else continuous)
         return -np.minimum(np.concatenate([atomic + continuous, atomic + mass, calm]), 1.0)
@@ -80,7 +84,7 @@ class Damping:
         )
         return 2 / np.pi**2 * spread * (t / t[0]) ** 2
 
-    def _of_atoms(self, atoms: Atoms) -> FloatArray:
+    def of_atoms(self, atoms: Atoms) -> FloatArray:
         """Measure the damping as far as a probe reaches. Beyond, take the atoms as scattered."""
         damping = np.zeros(self.frequencies.size)
         if atoms.size < 2:
@@ -139,6 +143,27 @@ class Damping:
         turns = np.modf(np.outer(1 / steps, sample))[0].astype(np.float32) * np.float32(2 * np.pi)
         np.maximum.at(modulus, bands, np.hypot(np.cos(turns).mean(1), np.sin(turns).mean(1)))
         return modulus
+
+
+def fixed_amounts(model: Model) -> Atoms:
+    """Pool the independent lines whose claims are all of one amount, as in a life portfolio.
+
+    No such line damps anything alone. Each is given the mass k for which its |cf| stays below
+    exp(-k (1 - cos)), so that together they damp like Poisson claims of many amounts.
+    """
+    if isinstance(model, Portfolio) and not model.shared_contagion:
+        lines = [fixed_amounts(line) for line in model.lines.values()]
+        return sparse.add([line for line in lines if line.size] or [NO_ATOMS])
+    if isinstance(model, Compound) and not (
+        model.severity._continuous_mass or model.count._may_ripple
+    ):
+        atoms = model.severity._atoms.positive()
+        if atoms.size == 1:
+            logs = model.count._log_pgf(atoms.total * np.expm1(1j * _TURNS)).real
+            return Atoms(
+                atoms.values, np.maximum(logs / (np.cos(_TURNS) - 1), 0.0).min(keepdims=True)
+            )
+    return NO_ATOMS
 
 
 def _shortest_interval(atoms: Atoms, share: float) -> Atoms:

@@ -31,7 +31,7 @@ class Inversion:
             logs = logs + grid.s * first
         # Past the cut-off a spline's aliasing can lift the modulus far above its true bound.
         np.fmin(logs.real, logs[0].real + 1, out=logs.real)
-        change = special.expm1(np.where(logs.real > -700, logs, -700))
+        change = special.expm1(np.where((logs.real > -700) & np.isfinite(logs.imag), logs, -700))
         rest, scale = -change, np.abs(change)
         moved = np.abs(change - math.expm1(problem.survey.log_zero))
         atoms = problem.atoms.positive()

@@ -1,7 +1,8 @@
 """A window on a lattice total, with a cell for each node: exact but for rounding."""
 
 import math
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -33,7 +34,7 @@ class LatticeWindow:
         self.span = span = problem.lattice
         self._first = round(problem.origin / span)
         s = tilted_frequencies(size)
-        logs = problem.log_transform(partial(_claim_transform, span, size)) + s * self._first
+        logs = problem.log_transform(_ClaimTransform(span, size)) + s * self._first
         change = special.expm1(logs)
         kernel = 1 / special.expm1(-s)
         growth = np.exp(TILT / size * np.arange(size // PADDING))
@@ -83,5 +84,14 @@ class LatticeWindow:
         return once, before(once + self._tails / 2), before(self._noise)
 
 
-def _claim_transform(span: float, size: int, severity: Severity) -> ComplexArray:
-    return lattice_transform(severity._sf, span, special.expm1(-tilted_frequencies(size)))
+@dataclass(frozen=True)
+class _ClaimTransform:
+    span: float
+    size: int
+
+    @cached_property
+    def _z_minus_one(self) -> ComplexArray:
+        return special.expm1(-tilted_frequencies(self.size))
+
+    def __call__(self, severity: Severity) -> ComplexArray:
+        return lattice_transform(severity._sf, self.span, self._z_minus_one)

@@ -18,6 +18,8 @@ _DECAY_LENGTHS = 270.0
 _LATTICE_NODES = 896
 #: Each window reaches this many times as far as the last, and serves from where that one ends.
 RUNG_RATIO = 4.0
+#: Severities times points in one window: about half a minute. Small windows are never refused.
+_MOST_WORK, _ALWAYS_AFFORDABLE = 2**27, 2**15
 
 
 class Problem:
@@ -39,6 +41,12 @@ class Problem:
             self.origin = float(np.floor(self.origin / self.lattice)) * self.lattice
         if not self.origin:
             self.unit = least or self.survey.body
+
+    @cached_property
+    def affordable_points(self) -> int:
+        """The largest smooth window that all the severities can be transformed on."""
+        severities = len({severity for _, severity in self.model._parts()})
+        return max(_MOST_WORK // severities, _ALWAYS_AFFORDABLE)
 
     @cached_property
     def atoms(self) -> Atoms:

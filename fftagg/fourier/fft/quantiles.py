@@ -23,6 +23,8 @@ _VAGUE = 1e-3
 _FIRST_ERROR = 1e-9
 #: The stated error is twice the blur, and may be doubled again by its check.
 _BLUR_SHARE = 0.2
+#: A reading settles the side when it misses the level by this many times its blur.
+_CLEARANCE = 8.0
 _MOST_STEPS = 300
 _MOST_WIDENINGS = 40
 
@@ -102,7 +104,7 @@ class QuantileSearch:
             if problem.lattice:
                 # Where one node is further than `tol` from the next, only the side will do.
                 scale[problem.tol * x[some] < problem.lattice] = 0.0
-            return np.maximum(clear / 2, _BLUR_SHARE * problem.tol * scale)
+            return np.maximum(clear / _CLEARANCE, _BLUR_SHARE * problem.tol * scale)
 
         return self._ladder.read(x, 0, allowance), cell
 

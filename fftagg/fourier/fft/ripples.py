@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fftagg.fourier.fft.damping import Damping
+from fftagg.fourier.fft.damping import Damping, fixed_amounts
 from fftagg.fourier.fft.spectrum import BLIND_FREQUENCY
 from fftagg.fourier.fft.spikes import narrow_peaks
 from fftagg.fourier.fft.survey import LogTransform, Survey
@@ -28,6 +28,8 @@ _VISIBLE_CELLS = 5.0
 _COMB_TEETH = 8
 #: Years with a continuous claim can hold more atoms than years without, as counts are correlated.
 _CROWDING = 10.0
+#: The teeth of a count lie at most this many times the body apart.
+_COUNT_REACH = 16.0
 #: A bound this far below the chance of a claim needs no sharpening.
 _NEGLIGIBLE = 1e-13
 
@@ -40,13 +42,15 @@ class Ripples:
     ) -> None:
         self._model, self._log_transform, self._survey = model, log_transform, survey
         self._lattice = lattice
+        self._from_counts = any(count._may_ripple for count, _ in model._parts())
+        self._longest = max(survey.spike, _COUNT_REACH * survey.body * self._from_counts)
 
     def amplitude(self, span: float, listed: Atoms) -> float:
         """Return the most, in money, by which ripples hidden from a grid can move a quantile."""
         survey = self._survey
-        if not survey.spike:
+        if not self._longest:
             return 0.0
-        t = _HALF_OCTAVES / survey.spike
+        t = _HALF_OCTAVES / self._longest
         hidden = np.append(t[1:], np.inf) * span > BLIND_FREQUENCY
         if self._lattice:
             # A lattice's own teeth are no error, since it is read only at its nodes.
@@ -58,7 +62,9 @@ class Ripples:
         unlisted = max(math.expm1(survey.log_atomic) - zero - listed.positive().total, 0.0)
         mixed = np.maximum((whole - calm) - (atomic - zero), 0.0)[hidden]
         dust = np.clip(atomic - zero, 0.0, unlisted)[hidden]
-        if mixed.max() > _NEGLIGIBLE * survey.claim_chance:
+        if self._from_counts:
+            mixed = np.maximum(whole - atomic, 0.0)[hidden]
+        elif mixed.max() > _NEGLIGIBLE * survey.claim_chance:
             mixed = mixed * self._comb_share(span, listed, unlisted)
         modulus = np.where(mixed + dust > _NEGLIGIBLE * survey.claim_chance, mixed + dust, 0.0)
         return float(2 * (modulus / np.maximum(t[hidden], BLIND_FREQUENCY / span)).max())
@@ -66,8 +72,12 @@ class Ripples:
     @cached_property
     def _moduli(self) -> FloatArray:
         """Bounds on |cf| - 1 for the total, its atoms, and its years with no spike."""
-        damping = Damping(_HALF_OCTAVES / self._survey.spike)
-        return np.expm1(self._log_transform(damping)).reshape(3, -1)
+        damping = Damping(_HALF_OCTAVES / self._longest)
+        logs = self._log_transform(damping).reshape(3, -1)
+        floors = np.array([logs[2], np.full(logs.shape[1], self._survey.log_zero)])
+        pooled = damping.of_atoms(fixed_amounts(self._model))
+        logs[:2] = np.maximum(logs[:2] - pooled, floors)
+        return np.expm1(logs)
 
     def _comb_share(self, span: float, listed: Atoms, unlisted: float) -> float:
         """Return the share of years with a continuous claim that can form a hidden comb."""

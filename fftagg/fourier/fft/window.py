@@ -190,7 +190,8 @@ class Window(_SmoothStage):
             zoom = self._zoom(size)
             if zoom is not None:
                 return zoom
-        return Window(self.problem, self.reach, size) if size > self.size else None
+        affordable = self.size < size <= self.problem.affordable_points
+        return Window(self.problem, self.reach, size) if affordable else None
 
     def _free_of_ripples(self) -> bool:
         """Whether the rough places are all in view, so that a zoom on them leaves nothing."""

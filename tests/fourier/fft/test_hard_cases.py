@@ -149,3 +149,28 @@ def test_a_level_lost_in_rounding_warns():
 
 def test_a_limit_beyond_all_reason_is_no_limit():
     assert solved(fa.Poisson(3), fa.Exponential(1.0)).lev(1e308) == pytest.approx(3)
+
+
+def test_a_count_of_even_numbers_leaves_the_odd_nodes_empty():
+    loss = solved(fa.CompoundCount(fa.Poisson(1e7), fa.Fixed(2)), fa.Empirical([1]))
+    assert loss.cdf([2e7, 2e7 + 1]) == pytest.approx([stats.poisson(1e7).cdf(1e7)] * 2, abs=1e-9)
+
+
+def test_the_ripple_from_clusters_of_one_size_is_found():
+    events, x = np.arange(700, 1300), 1e8 + np.linspace(0, 1e5, 7)
+    exact = special.gammaincc(1e5 * events, x[:, None]) @ stats.poisson(1000).pmf(events)
+    loss = solved(fa.CompoundCount(fa.Poisson(1000), fa.Fixed(100_000)), fa.Exponential(1.0))
+    assert loss.sf(x) == pytest.approx(exact, abs=1e-6)
+
+
+def test_lives_with_odd_sums_insured_match_the_inverted_product_of_their_transforms():
+    rng = np.random.default_rng(0)
+    deaths, sums = rng.uniform(0.1, 0.4, 200), rng.uniform(1, 50, 200)
+    lives = [
+        fa.Compound(fa.Binomial(n=1, p=p), fa.Empirical([amount]))
+        for p, amount in zip(deaths, sums, strict=True)
+    ]
+    x, t = deaths @ sums + 200, (np.arange(400) + 0.5) * 5e-4
+    cf = np.prod(1 + deaths * np.expm1(1j * np.outer(t, sums)), axis=1)
+    exact = 0.5 - 5e-4 / np.pi * np.sum((cf * np.exp(-1j * t * x)).imag / t)
+    assert fa.solve(fa.Portfolio(lives)).cdf(x) == pytest.approx(exact, abs=1e-9)
