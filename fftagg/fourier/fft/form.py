@@ -34,6 +34,12 @@ _LISTED_TAIL = 1e-10
 _VAST = 1e60
 #: The relative error allowed for in a model's exact moments.
 _MOMENT_ROUNDING = 32 * EPSILON
+#: Likewise in an integral of the survival function, from the special functions behind it.
+_INTEGRAL_ROUNDING = 256 * EPSILON
+#: The density at zero is read this share of the body to its right.
+_NEAR_ZERO = 1e-7
+#: The most that rounding moves the mass of one cell.
+_DENSITY_NOISE = 1e-12
 
 
 class LadderForm(Form):
@@ -79,15 +85,20 @@ class LadderForm(Form):
             # All that can be left is atoms too many to list, which are smoothed.
             smoothed = 1 - problem.atoms.total > problem.tol * problem.survey.claim_chance
             return self._ladder.read(x, 0, any_blur).density if smoothed else np.zeros(x.size)
-        # At zero, give the limit from the right.
-        x = np.maximum(x, 1e-9 * problem.survey.body * (x == 0))
+        x, cell = np.where(x == 0, _NEAR_ZERO * problem.survey.body, x), np.zeros(x.size)
 
         def allowance(stage: Stage, reading: Reading, index: IntArray) -> FloatArray | float:
+            cell[index] = stage.span
             if stage.size > _CHEAP_POINTS:
                 return problem.tol * problem.survey.claim_chance
             return problem.tol * stage.span * np.abs(reading.density)
 
-        return self._ladder.read(x, 0, allowance).density
+        reading = self._ladder.read(x, 0, allowance)
+        # On tiny cells, rounding alone would pass for a large density.
+        lost = reading.density * cell < np.minimum(
+            reading.noise, _DENSITY_NOISE * problem.survey.claim_chance
+        )
+        return np.where(lost, 0.0, reading.density)
 
     def pmf(self, x: FloatArray) -> FloatArray:
         span, zero = self._problem.lattice, math.exp(self._problem.survey.log_zero)
@@ -189,7 +200,7 @@ class LadderForm(Form):
                 return allowed[some[index]] / (3 * np.abs(factor[index]))
 
             reading = self._ladder.read(x[some], k, any_blur if allowed is None else allowance)
-            noise = reading.noise + 2 * EPSILON * np.abs(reading.value)
+            noise = reading.noise + _INTEGRAL_ROUNDING * np.abs(reading.value)
             return np.array([factor * reading.value, *np.abs(factor) * [reading.blur, noise]])
 
         table = np.zeros((3, low.size))

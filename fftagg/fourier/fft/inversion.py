@@ -11,18 +11,19 @@ from fftagg.fourier.fft.problem import Problem
 from fftagg.fourier.fft.reading import Reading
 from fftagg.fourier.transforms import analytic_signal, irfft
 from fftagg.numerics.arrays import EPSILON, ComplexArray, FloatArray
+from fftagg.numerics.atoms import Atoms
 
 #: The error is gauged over blocks of this many cells, which hides its chance zeros.
 BLOCK = 8
 
 
 class Inversion:
-    """The total less its listed atoms, as a spline on a circle. Positions are in cells.
+    """The total less some of its positive `atoms`, as a spline on a circle. Positions are in cells.
 
     `band` is the filter divided by the spline's transform.
     """
 
-    def __init__(self, problem: Problem, grid: Grid, band: ComplexArray) -> None:
+    def __init__(self, problem: Problem, grid: Grid, band: ComplexArray, atoms: Atoms) -> None:
         self.size, self.tilt = grid.size, grid.tilt
         self._step = (problem.lattice or 0.0) / grid.span
         first = problem.origin / grid.span
@@ -34,7 +35,6 @@ class Inversion:
         change = special.expm1(np.where((logs.real > -700) & np.isfinite(logs.imag), logs, -700))
         rest, scale = -change, np.abs(change)
         moved = np.abs(change - math.expm1(problem.survey.log_zero))
-        atoms = problem.atoms.positive()
         if atoms.size:
             listed = grid.of_atoms(atoms, problem.origin)
             rest, scale = rest + listed, scale + np.abs(listed)

@@ -7,6 +7,7 @@ severities: the total's transform is no larger than the pgf at the modulus of th
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,18 @@ _COUNT_REACH = 16.0
 _NEGLIGIBLE = 1e-13
 
 
+class Ripple(NamedTuple):
+    """A bound on the ripple in one band of frequencies."""
+
+    frequency: float
+    #: The error in the cdf for each unit of density, were the total all ripple.
+    reach: float
+    #: The chance of a year that ripples.
+    chance: float
+    #: The chance of a positive total when each claim survives only with the modulus of its cf.
+    surviving: float
+
+
 class Ripples:
     """Bounds on the hidden ripples of one model's total."""
 
@@ -45,19 +58,19 @@ class Ripples:
         self._from_counts = any(count._may_ripple for count, _ in model._parts())
         self._longest = max(survey.spike, _COUNT_REACH * survey.body * self._from_counts)
 
-    def amplitude(self, span: float, listed: Atoms) -> float:
-        """Return the most, in money, by which ripples hidden from a grid can move a quantile."""
+    def hidden_from(self, span: float, listed: Atoms) -> Ripple | None:
+        """Return the worst ripple that cells of this width cannot show, if any matters."""
         survey = self._survey
         if not self._longest:
-            return 0.0
+            return None
         t = _HALF_OCTAVES / self._longest
         hidden = np.append(t[1:], np.inf) * span > BLIND_FREQUENCY
         if self._lattice:
             # A lattice's own teeth are no error, since it is read only at its nodes.
             hidden &= t * self._lattice < _HALF_TURN
         if not hidden.any():
-            return 0.0
-        whole, atomic, calm = self._moduli
+            return None
+        whole, atomic, calm, unpooled = self._moduli
         zero = math.expm1(survey.log_zero)
         unlisted = max(math.expm1(survey.log_atomic) - zero - listed.positive().total, 0.0)
         mixed = np.maximum((whole - calm) - (atomic - zero), 0.0)[hidden]
@@ -67,17 +80,21 @@ class Ripples:
         elif mixed.max() > _NEGLIGIBLE * survey.claim_chance:
             mixed = mixed * self._comb_share(span, listed, unlisted)
         modulus = np.where(mixed + dust > _NEGLIGIBLE * survey.claim_chance, mixed + dust, 0.0)
-        return float(2 * (modulus / np.maximum(t[hidden], BLIND_FREQUENCY / span)).max())
+        if not modulus.any():
+            return None
+        reach = 2 / np.maximum(t[hidden], BLIND_FREQUENCY / span)
+        worst = int(np.argmax(modulus * reach))
+        frequency, mass = t[hidden][worst], unpooled[hidden][worst] - zero
+        return Ripple(frequency, reach[worst], modulus[worst], mass)
 
     @cached_property
     def _moduli(self) -> FloatArray:
-        """Bounds on |cf| - 1 for the total, its atoms, and its years with no spike."""
+        """Bounds on |cf| - 1: for the total, its atoms, its calm years, and line by line."""
         damping = Damping(_HALF_OCTAVES / self._longest)
-        logs = self._log_transform(damping).reshape(3, -1)
-        floors = np.array([logs[2], np.full(logs.shape[1], self._survey.log_zero)])
-        pooled = damping.of_atoms(fixed_amounts(self._model))
-        logs[:2] = np.maximum(logs[:2] - pooled, floors)
-        return np.expm1(logs)
+        whole, atomic, calm = self._log_transform(damping).reshape(3, -1)
+        pooled, zero = damping.of_atoms(fixed_amounts(self._model)), self._survey.log_zero
+        bounds = np.maximum(whole - pooled, calm), np.maximum(atomic - pooled, zero)
+        return np.expm1([*bounds, calm, whole])
 
     def _comb_share(self, span: float, listed: Atoms, unlisted: float) -> float:
         """Return the share of years with a continuous claim that can form a hidden comb."""

@@ -8,13 +8,14 @@ import numpy as np
 
 from fftagg.errors import LimitError
 from fftagg.fourier.fft.grid import Grid, ZoomGrid
+from fftagg.fourier.fft.hidden import Hidden
 from fftagg.fourier.fft.inversion import BLOCK, Inversion
 from fftagg.fourier.fft.lattice_window import LatticeWindow, lattice_size
 from fftagg.fourier.fft.problem import RUNG_RATIO, Problem
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.fourier.fft.spectrum import REACH, low_pass
 from fftagg.fourier.tilting import PADDING, TILT
-from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
+from fftagg.numerics.arrays import FloatArray, IntArray
 from fftagg.numerics.lattice import SAME_AMOUNT, steps_below
 
 FIRST_SIZE, MOST_POINTS = 2**11, 2**22
@@ -120,22 +121,19 @@ class Window(_SmoothStage):
 
     def __init__(self, problem: Problem, reach: float, size: int = FIRST_SIZE) -> None:
         super().__init__(problem, reach, size, reach * PADDING / (SERVED * size))
-        self.inversion = self._invert(size // PADDING)
+        grid = Grid(self.span, size, TILT / size, size // PADDING)
+        self.inversion = Inversion(problem, grid, grid.spectrum.smooth, problem.atoms.positive())
 
     def rest(self, x: FloatArray, order: int) -> Reading:
         value, blur, noise, density = self._on_nodes(x, order)
-        if self._ripple:
+        if self._hidden:
             first = self._on_nodes(x, 0) if order else Reading(value, blur, noise, density)
-            blur = blur + self._ripples(x, first) * np.float64(self.span) ** order
+            blur = blur + self._hidden.error(x, first) * np.float64(self.span) ** order
         # The next turn of the circle adds the same function, further on and damped.
         # Its value here is taken off; what it gains in one turn is bounded by its slope.
         damping, turn = math.exp(-TILT), self.size * self.span
         gain = (np.abs(value), turn * np.abs(density), _SECOND_GAIN * turn * np.abs(density))[order]
         return Reading(value * (1 - damping), blur, noise + damping * gain, density)
-
-    def _invert(self, cap: int) -> Inversion:
-        grid = Grid(self.span, self.size, TILT / self.size, cap)
-        return Inversion(self.problem, grid, grid.spectrum.smooth)
 
     def _on_nodes(self, x: FloatArray, order: int) -> Reading:
         """Read at x; on a lattice, read at the node below and go on from there exactly."""
@@ -150,32 +148,9 @@ class Window(_SmoothStage):
         return Reading(*sum(terms[1:], terms[0]))
 
     @cached_property
-    def _ripple(self) -> float:
-        return self.problem.ripples.amplitude(self.span, self.problem.atoms)
-
-    def _ripples(self, x: FloatArray, reading: Reading) -> FloatArray:
-        span = self.span
-        ripples = self._ripple * (np.abs(reading.density) + reading.blur / span)
-        # A total that only a large claim from a broad tail can reach is as smooth as that tail.
-        far = ripples > self.problem.tol / 100 * np.abs(reading.value)
-        if far.any() and self._has_broad_tail:
-            capped = self._capped.read((x - self.problem.origin) / span, 0)
-            bound = self._ripple * (np.abs(capped.density) + capped.blur) / span
-            return np.where(far, np.minimum(ripples, bound), ripples)
-        return ripples
-
-    @property
-    def _cap_for_spikes(self) -> int:
-        return math.ceil(min(max(self.problem.survey.spike / self.span, 32), self.size))
-
-    @cached_property
-    def _has_broad_tail(self) -> bool:
-        largest = self.problem.survey.large_claim(np.array([EPSILON]))[0] / self.span
-        return bool(2 * self._cap_for_spikes < min(self.size // PADDING, largest))
-
-    @cached_property
-    def _capped(self) -> Inversion:
-        return self._invert(self._cap_for_spikes)
+    def _hidden(self) -> Hidden | None:
+        ripple = self.problem.ripples.hidden_from(self.span, self.problem.atoms)
+        return Hidden(self.problem, ripple, self.span, self.size) if ripple else None
 
     def _candidates(self) -> IntArray:
         # What rings to the left of the origin is at the end of the circle.
@@ -195,12 +170,12 @@ class Window(_SmoothStage):
 
     def _free_of_ripples(self) -> bool:
         """Whether the rough places are all in view, so that a zoom on them leaves nothing."""
-        if not self._ripple:
+        if not self._hidden:
             return True
         x = self.problem.origin + self.reach * np.linspace(1 / RUNG_RATIO, 1, 256)
         reading, chance = self._inverted(x, 0), self.problem.survey.claim_chance
         scale = np.clip(x * reading.density / 4, 1e-4 * chance, chance)
-        return bool((self._ripples(x, reading) <= self.problem.tol / 8 * scale).all())
+        return bool((self._hidden.error(x, reading) <= self.problem.tol / 8 * scale).all())
 
 
 class Zoom(_SmoothStage):
@@ -216,7 +191,7 @@ class Zoom(_SmoothStage):
         grid = ZoomGrid(span, size, tilt, math.ceil(self.reach / SERVED / span), _ZOOM)
         t = grid.spectrum.frequencies
         band = (low_pass(t) - low_pass(_ZOOM * t)) * grid.spectrum.unspread.conj()
-        self.inversion = Inversion(self.problem, grid, band)
+        self.inversion = Inversion(self.problem, grid, band, self.problem.atoms.positive())
 
     def rest(self, x: FloatArray, order: int) -> Reading:
         coarse, detail = self._parent.rest(x, order), self._inverted(x, order)
@@ -227,8 +202,8 @@ class Zoom(_SmoothStage):
         nearby = atoms.above(x - reach) - atoms.above(x + reach)
         continuous_claims = min(-self.problem.survey.log_atomic, 50.0)
         left = 2 * self._floor + _ATOM_RESIDUE * continuous_claims * nearby
-        if isinstance(self._parent, Window) and self._parent._ripple:
-            left = left + self._parent._ripples(x, self._parent._inverted(x, 0))
+        if isinstance(self._parent, Window) and self._parent._hidden:
+            left = left + self._parent._hidden.error(x, self._parent._inverted(x, 0))
         left = left * np.float64(span) ** order + _RESIDUE * coarse.blur
         return Reading(
             coarse.value + np.where(inside, detail.value, 0.0),

@@ -174,3 +174,19 @@ def test_lives_with_odd_sums_insured_match_the_inverted_product_of_their_transfo
     cf = np.prod(1 + deaths * np.expm1(1j * np.outer(t, sums)), axis=1)
     exact = 0.5 - 5e-4 / np.pi * np.sum((cf * np.exp(-1j * t * x)).imag / t)
     assert fa.solve(fa.Portfolio(lives)).cdf(x) == pytest.approx(exact, abs=1e-9)
+
+
+def test_a_ripple_that_is_rare_but_makes_up_the_tail_counts_in_the_error():
+    count = fa.NegativeBinomial(r=2.4, beta=48).zero_modified(0.997)
+    model = fa.Compound(count, fa.InverseGaussian(mu=165, lam=124_000))
+    loss, exact = fa.solve(model), fa.solve(model, fa.Series())
+    x = np.linspace(17_800, 18_000, 21)
+    assert np.all(np.abs(loss.sf(x) - exact.sf(x)) <= loss.cdf_error(x) + exact.cdf_error(x))
+
+
+def test_the_density_matches_the_bessel_form_down_to_zero():
+    x = np.array([1e-300, 1e-3, 1, 20])
+    exact = np.exp(-2 - x) * np.sqrt(2 / x) * special.iv(1, 2 * np.sqrt(2 * x))
+    loss = solved(fa.Poisson(2), fa.Exponential(1.0))
+    assert loss.pdf([0, *x[1:]]) == pytest.approx(exact, rel=1e-6)
+    assert solved(fa.Poisson(2), fa.Lognormal(mu=0, sigma=1)).pdf([0, 1e-30]).tolist() == [0, 0]
