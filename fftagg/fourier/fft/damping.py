@@ -138,7 +138,8 @@ class Damping:
         if span and not np.isclose(steps, span, atol=0).any():
             steps = np.append(steps, span * steps[steps >= 1])
         steps = steps[(steps < sample[-1] - sample[0]) & (steps >= (span or 0.0) * (1 - 1e-9))]
-        bands = np.maximum(self.frequencies.searchsorted(2 * math.pi / steps, side="right") - 1, 0)
+        steps = steps[2 * math.pi / steps >= self.frequencies[0]]
+        bands = self.frequencies.searchsorted(2 * math.pi / steps, side="right") - 1
         modulus = np.zeros(self.frequencies.size)
         turns = np.modf(np.outer(1 / steps, sample))[0].astype(np.float32) * np.float32(2 * np.pi)
         np.maximum.at(modulus, bands, np.hypot(np.cos(turns).mean(1), np.sin(turns).mean(1)))
