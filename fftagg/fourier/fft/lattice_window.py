@@ -44,7 +44,6 @@ class LatticeWindow:
         unsteady = np.linalg.norm(np.exp(logs.real) - math.exp(problem.survey.log_zero))
         rounding = 4 * np.abs(change * kernel).sum() + 16 * extent * float(unsteady)
         self._noise = EPSILON * rounding / size * growth + 2 * math.exp(-TILT) * np.abs(tails)
-        tails -= math.exp(-TILT) * tails
         # Rounding must not show as mass where there is none, or make the cdf fall.
         tails[tails > problem.survey.claim_chance - self._noise] = problem.survey.claim_chance
         tails[tails < self._noise] = 0.0

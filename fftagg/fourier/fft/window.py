@@ -130,9 +130,11 @@ class Window(_SmoothStage):
             first = self._on_nodes(x, 0) if order else Reading(value, blur, noise, density)
             blur = blur + self._hidden.error(x, first) * np.float64(self.span) ** order
         # The next turn of the circle adds the same function, further on and damped.
-        # Its value here is taken off; what it gains in one turn is bounded by its slope.
-        damping, turn = math.exp(-TILT), self.size * self.span
-        gain = (np.abs(value), turn * np.abs(density), _SECOND_GAIN * turn * np.abs(density))[order]
+        damping = math.exp(-TILT)
+        if order == 0:
+            return Reading(value, blur, noise + damping * np.abs(value), density)
+        # An integral's value here is taken off; what it gains in one turn is bounded by its slope.
+        gain = self.size * self.span * np.abs(density) * (_SECOND_GAIN if order == 2 else 1.0)
         return Reading(value * (1 - damping), blur, noise + damping * gain, density)
 
     def _on_nodes(self, x: FloatArray, order: int) -> Reading:
