@@ -33,9 +33,10 @@ _LISTED_TAIL = 1e-10
 #: A limit this many times the body is as good as none, if the next moment exists.
 _VAST = 1e60
 #: The relative error allowed for in a model's exact moments.
-_MOMENT_ROUNDING = 32 * EPSILON
-#: Likewise in an integral of the survival function, from the special functions behind it.
-_INTEGRAL_ROUNDING = 256 * EPSILON
+_MOMENT_ROUNDING = 256 * EPSILON
+#: Likewise in an integral of the survival function, and in a probability. Both come from the
+#: special functions behind the count and the severity, which are not good to the last digit.
+_INTEGRAL_ROUNDING, _PROBABILITY_ROUNDING = 256 * EPSILON, 2048 * EPSILON
 #: The density at zero is read this share of the body to its right.
 _NEAR_ZERO = 1e-7
 #: The most that rounding moves the mass of one cell.
@@ -70,7 +71,8 @@ class LadderForm(Form):
         # Rounding must not show as mass where there is none.
         empty, full = value < noise, value > survey.claim_chance - noise
         cleaned = np.where(empty, 0.0, np.where(full, survey.claim_chance, value))
-        return Estimate(cleaned, blur + noise + np.abs(cleaned - value) + survey.misfit * cleaned)
+        relative = (survey.misfit + _PROBABILITY_ROUNDING) * cleaned
+        return Estimate(cleaned, blur + noise + np.abs(cleaned - value) + relative)
 
     def cdf(self, x: FloatArray) -> Estimate:
         tail, error = self.sf(x)

@@ -30,6 +30,8 @@ _ZOOM = BLOCK
 _FINEST_CELL = 2e-12
 #: The share of its gauged error that a window keeps after a zoom, from the spline's aliasing.
 _RESIDUE = 2e-7
+#: A peak made of more claims than this is resolved before any zoom.
+_MOST_ALIASED = 1e3
 #: Likewise the share of a listed atom's mass, for each continuous claim expected.
 _ATOM_RESIDUE = 5e-8
 #: Over one turn a second integral gains at most this many turns times its slope.
@@ -206,7 +208,10 @@ class Zoom(_SmoothStage):
         left = 2 * self._floor + _ATOM_RESIDUE * continuous_claims * nearby
         if isinstance(self._parent, Window) and self._parent._hidden:
             left = left + self._parent._hidden.error(x, self._parent._inverted(x, 0))
-        left = left * np.float64(span) ** order + _RESIDUE * coarse.blur
+        # Each claim from a narrow peak is aliased anew.
+        spike = self.problem.survey.spike
+        residue = _RESIDUE * (1 + np.minimum(x / spike, _MOST_ALIASED) if spike else 1.0)
+        left = left * np.float64(span) ** order + residue * coarse.blur
         return Reading(
             coarse.value + np.where(inside, detail.value, 0.0),
             np.where(inside, detail.blur, 0.0),
