@@ -21,6 +21,8 @@ from fftagg.numerics.roots import least_true
 
 #: Past this, taking the base's head out of its pgf would cancel, and the tail is listed instead.
 _MOST_CANCELLED = 100.0
+#: A list this short costs nothing, so it is preferred from this much cancellation on.
+_SHORT_LIST, _LITTLE_CANCELLED = 256, 4.0
 #: The list ends where this share of the tail is left, if that is within `_LONGEST_LIST` terms.
 _NEGLIGIBLE, _LONGEST_LIST = 1e-30, 1 << 20
 #: The base is sampled until it passes the head, if it does so at least this often.
@@ -90,11 +92,13 @@ class ModifiedCount(Count):
     def _listed(self) -> DiscreteCount | None:
         """The whole table, if the formulas that subtract the base's head would cancel."""
         any_claim = self._rest + sum(self.head[1:])
-        if self._scale * self._base_head[1:].sum() <= _MOST_CANCELLED * any_claim:
+        cancelled = self._scale * self._base_head[1:].sum()
+        if cancelled <= _LITTLE_CANCELLED * any_claim:
             return None
+        longest = _LONGEST_LIST if cancelled > _MOST_CANCELLED * any_claim else _SHORT_LIST
         size = 2 * len(self.head)
         while self.base.sf(size - 1) > _NEGLIGIBLE * self._base_rest:
-            if (size := 2 * size) > _LONGEST_LIST:
+            if (size := 2 * size) > longest:
                 return None
         return DiscreteCount(self.pmf(np.arange(size)))
 

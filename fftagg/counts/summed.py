@@ -1,5 +1,6 @@
 """A base for counts whose cdf has no formula."""
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,12 +37,18 @@ class Summed(Count):
         return self._least_likely()
 
     @cached_property
+    def _above_zero(self) -> float:
+        return -math.expm1(self._log_pgf_at(-1.0))
+
+    @cached_property
     def _sums_by_size(self) -> dict[int, _Sums]:
         return {}
 
     def _both_tails(self, n: FloatArray) -> tuple[FloatArray, FloatArray]:
         terms = np.maximum(n - self._first_term + 1, 0)
         farthest, size = float(terms.max()), _FEWEST_TERMS
+        if farthest == 0:
+            return np.zeros(n.size), np.ones(n.size)
         while not (sums := self._sums(size)).ended:
             if farthest <= size and (sums.tails[int(farthest)] > _THIN or size >= _CHEAP_TERMS):
                 break
@@ -52,8 +59,7 @@ class Summed(Count):
                 )
         index = np.minimum(terms, size).astype(np.int64)
         head, tail = sums.heads[index], sums.tails[index]
-        above_zero = -np.expm1(self._log_pgf_at(-1.0))
-        return np.where(tail < 0.5, 1 - tail, head), np.where(n == 0, above_zero, tail)
+        return np.where(tail < 0.5, 1 - tail, head), np.where(n == 0, self._above_zero, tail)
 
     def _sums(self, size: int) -> _Sums:
         if size not in self._sums_by_size:
@@ -61,6 +67,11 @@ class Summed(Count):
             wide = masses.astype(np.longdouble)
             heads = np.minimum(np.append(0.0, np.cumsum(wide)), 1).astype(float)
             ended = 1 - heads[-1] < _COMPLETE and masses[-size // 4 :].sum() < _NEGLIGIBLE
-            tails = np.where(heads > 0.5, sums_from_right(wide), 1 - heads) if ended else 1 - heads
+            tails = 1 - heads
+            if ended:
+                tails = np.where(heads > 0.5, sums_from_right(wide), tails)
+            elif self._first_term == 0:
+                # Counting down from P(N > 0), and not from 1, keeps the digits of a rare count.
+                tails[1:] = np.maximum(self._above_zero - np.append(0.0, np.cumsum(wide[1:])), 0.0)
             self._sums_by_size[size] = _Sums(heads, tails.astype(float), bool(ended))
         return self._sums_by_size[size]

@@ -118,7 +118,7 @@ class _Simulation:
 def _hold_to_limit(draws: float, years: int) -> None:
     if draws > MOST_DRAWS:
         fitting = int(years * MOST_DRAWS / draws)
-        remedy = f"years={fitting:,} or fewer, or FFT()" if fitting else "FFT()"
+        remedy = f"years={fitting:,} or fewer, or FFT()" if fitting > 1 else "FFT()"
         raise LimitError(
             f"MonteCarlo: years={years:,} needs about {draws:.2g} draws, and the limit is "
             f"{MOST_DRAWS:.0g}; use {remedy}"

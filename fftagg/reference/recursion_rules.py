@@ -1,6 +1,8 @@
 """Which recursion serves which count. Counts are asked for their structure, never their name."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,13 +62,16 @@ class RecursiveTotals(DirectTotals):
                 log_none = math.log1p(-chance) if chance < 0.5 else None
                 return series.padded(series.power(one, n, self.size, log_none), self.size)
             case Nested(primary, secondary):
-                return self.compound(primary, self._of_event(secondary, claims))
+                with self._magnified(min(primary.mean(), self.size / claims.paid)):
+                    event = self._of_event(secondary, claims)
+                return self.compound(primary, event)
             case Mixed(weights, components):
                 parts = zip(weights, components, strict=True)
                 return np.sum([w * self.compound(part, claims) for w, part in parts], axis=0)
             case Rescaled(base, scale, head):
                 excess = head - scale * base.pmf(np.arange(len(head)))
-                total = scale * self.compound(base, claims)
+                with self._magnified(scale):
+                    total = scale * self.compound(base, claims)
                 total += series.power_sum(excess, claims.masses, self.size)
                 total[0] = math.exp(count._log_pgf_at(-claims.paid))
                 self.error += EPSILON * float(np.abs(excess[1:]).sum())
@@ -84,6 +89,13 @@ class RecursiveTotals(DirectTotals):
                 return self._by_derivatives(count.thin(claims.paid), claims.positive())
         return self._unstructured(count, claims)
 
+    @contextmanager
+    def _magnified(self, factor: float) -> Iterator[None]:
+        """Count the rounding of a part of the total as often as the part is used."""
+        before, self.error = self.error, 0.0
+        yield
+        self.error = before + max(factor, 1.0) * self.error
+
     def _by_panjer(self, count: Count, claims: Claims) -> FloatArray | None:
         """Run Panjer's recursion, or return None if the count has none or it would be unstable."""
         if count._panjer is None:
@@ -95,6 +107,9 @@ class RecursiveTotals(DirectTotals):
         a, b, m = count._panjer
         if a < 0 and a * self.size + b * max(int(np.argmax(positive > 0)), 1) < 0:
             return None  # A negative weight a + b y / x lets rounding grow without bound.
+        if m == 0 and 0 < a + b < a:
+            # For a negative binomial with a small r, the weight a + b = r a has lost digits.
+            self.error += EPSILON * a / (a + b) * -math.expm1(count._log_pgf_at(-1.0))
         # The first m counts are added apart, since the usual correcting term for them cancels.
         log_start = float(count._log_pmf(np.array([float(m)]))[0])
         start = series.power(positive, m, self.size)

@@ -125,7 +125,8 @@ def _sample(count: Count, edges: FloatArray) -> FloatArray:
         noise = np.abs(pmf @ residual).sum(axis=1, keepdims=True) + 64 * EPSILON * pmf
         parts.append(np.stack([n, pmf * rule, noise * np.abs(rule)]).reshape(3, -1))
     rows = np.concatenate(parts, axis=1)
-    return rows[:, np.argsort(rows[0])]
+    # A pickled copy is contiguous, and a strided original would be summed in another order.
+    return np.ascontiguousarray(rows[:, np.argsort(rows[0])])
 
 
 @cache

@@ -84,7 +84,8 @@ class Layer(Severity):
     @property
     def _moves_atoms(self) -> bool:
         """Whether the base cannot be asked about an atom, since adding the deductible rounds."""
-        return not self._span and self._kept > 0 and self.base._atoms.size > 0
+        moved = not self._span and self._kept > 0 and self.base._atoms.size > 0
+        return moved and self._atoms.size > 0
 
     def _loss(self, x: FloatArray) -> FloatArray:
         """Return the loss on which x is paid."""
