@@ -1,4 +1,4 @@
-"""The sizes past which a file is refused. docs/files.md states each of them."""
+"""The sizes past which a file is refused. docs/limits.md states each of them."""
 
 #: Ten million rows of two hundred characters.
 FILE_BYTES = 2_000_000_000
