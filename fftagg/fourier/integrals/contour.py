@@ -47,8 +47,8 @@ _FEW_GRAINS, _NEIGHBOURS = 1e-8, np.array([-8.0, -4.0, 4.0, 8.0])
 _PROBE_EDGE, _WIDEST = 8.0, 2**13
 #: Past this node, phases have too few digits, and the ripple is too fine to matter.
 _FARTHEST_PROBE = 2**40
-#: Roundings that go into a log transform.
-_ROUNDINGS = 4.0
+#: Roundings that go into a log transform, with a margin (empirical).
+_ROUNDINGS = 12.0
 #: The octaves stay where the period and s are finite.
 _LEAST_OCTAVE, _GREATEST_OCTAVE = -960, 960
 #: Nodes transformed at once.
