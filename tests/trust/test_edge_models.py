@@ -72,6 +72,8 @@ def test_two_separate_peaks(count):
     assert_matches(fa.solve(model), fa.solve(model, fa.Series()))
 
 
+# A far premium here is about 1e-8 of its retention, so it may warn. Its error must still cover it.
+@pytest.mark.filterwarnings("ignore:stop_loss:fftagg.AccuracyWarning")
 @pytest.mark.parametrize("mean", [1e8, 1e9])
 @pytest.mark.parametrize("contagion", [0, 1e-6, 0.05])
 def test_huge_expected_counts(mean, contagion):
