@@ -1,7 +1,6 @@
 """The size of a cluster in which each claim sets off further claims: the Borel and its kin."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -16,6 +15,7 @@ from fftagg.counts.structure import Branching
 from fftagg.counts.summed import Summed
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import compose
 
 #: Halley's method triples the digits, so after a relative step this small only rounding is left.

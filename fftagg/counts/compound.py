@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -14,6 +13,7 @@ from fftagg.counts.summed import Summed
 from fftagg.errors import LimitError
 from fftagg.numerics import checks, series
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import compose
 
 #: Probabilities are listed from zero, each to its own digits, in tables of up to this size...

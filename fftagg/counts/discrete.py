@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -12,6 +11,7 @@ from fftagg.counts import logs
 from fftagg.counts.base import COMB_TEETH, Count
 from fftagg.numerics import checks, series
 from fftagg.numerics.arrays import Array, FloatArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import cumulants_from_moments
 
 #: Thinning a table takes the square of its length, so a longer one is wrapped instead.

@@ -1,13 +1,13 @@
 """A base for counts that are another count under their own name and parameters."""
 
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.counts.base import Count
 from fftagg.counts.structure import PanjerClass, Structure
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 
 
 class Equivalent(Count):

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from fftagg.counts.structure import Chain, Nested, PanjerClass
 from fftagg.counts.summed import Summed
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import compose
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fftagg.counts.laplace import Panels
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import EMPTY, FloatArray
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import panel_rule, refine
 from fftagg.numerics.roots import least_true

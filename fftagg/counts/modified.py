@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,7 @@ from fftagg.counts.mixture import mixed_cumulants
 from fftagg.counts.structure import PanjerClass, Rescaled
 from fftagg.numerics import checks, series
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.roots import least_true
 
 #: Past this, taking the base's head out of its pgf would cancel, and the tail is listed instead.

@@ -1,7 +1,6 @@
 """A base for counts whose cdf has no formula."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from fftagg.counts.base import Count
 from fftagg.errors import LimitError
 from fftagg.numerics.arrays import FloatArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 
 _FEWEST_TERMS, _MOST_TERMS = 1 << 6, 1 << 23
 #: The sum has ended when it is this close to 1, and its last quarter adds less than `_NEGLIGIBLE`.

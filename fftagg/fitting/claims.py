@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import BoolArray, FloatArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT
 from fftagg.severities import Severity
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from fftagg.counts import Count
 from fftagg.errors import FitWarning, warn
 from fftagg.fitting.claims import Survival
 from fftagg.numerics.arrays import FloatArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.severities import Severity
 
 if TYPE_CHECKING:

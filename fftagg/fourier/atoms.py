@@ -23,8 +23,10 @@ _NOISE = 5e-13
 #: Atoms are sought down to this share of the tolerance, and further where that is cheap.
 _FLOOR = 1 / 8
 #: The most lattice nodes, the most claims of one size, and the most claims of several sizes.
-_MOST_NODES, _MOST_EQUAL_CLAIMS, _MOST_UNEQUAL_CLAIMS = 2**16, 2**20, 2**14
+_MOST_NODES, _MOST_EQUAL_CLAIMS, _MOST_UNEQUAL_CLAIMS = 2**20, 2**20, 2**14
 _FEWEST_TERMS = 64
+#: Up to this many lines, each more shortens the lattice that is tried.
+_MANY_LINES = 16
 
 
 def total_atoms(model: Model, tol: float) -> Atoms:
@@ -82,6 +84,9 @@ def _on_lattice(model: Model, log_zero: float, others: float) -> Atoms | None:
     if span is None:
         return None
 
+    # With no continuous claims the atoms are the whole total, and so reach past its mean.
+    reach = 0.0 if any(claim._continuous_mass for _, claim in model._parts()) else model.mean()
+
     def transform(z_minus_one: ComplexArray) -> ComplexArray:
         return special.expm1(
             model._log_transform(
@@ -92,9 +97,9 @@ def _on_lattice(model: Model, log_zero: float, others: float) -> Atoms | None:
             )
         )
 
-    terms = _FEWEST_TERMS
-    while (terms := terms * 4) <= _MOST_NODES:
-        if values.max() >= terms * span:
+    terms, most = _FEWEST_TERMS, _MOST_NODES // min(sum(1 for _ in model._parts()), _MANY_LINES)
+    while (terms := terms * 4) <= most:
+        if max(values.max(), reach) >= terms * span:
             continue
         masses = _coefficients(transform, terms)
         if others - masses[1:].sum() <= terms * _NOISE * -np.expm1(log_zero):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +17,7 @@ from fftagg.models.base import ClaimTransform, Model, T
 from fftagg.models.merging import Path, Term, merged, name_line, sum_of_terms
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import compose, cumulants_from_moments, moments_from_cumulants
 from fftagg.severities import Severity
 

@@ -1,11 +1,11 @@
 """Finite sets of point masses."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics.arrays import EMPTY, FloatArray, IntArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT
 
 

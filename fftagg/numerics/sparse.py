@@ -15,8 +15,8 @@ _MOST_PAIRS = 2**20
 #: Listing all of one more power leaves a far smoother remainder, which is worth this many pairs
 #: in one series, if they weigh this share of the floor.
 _SPARE_PAIRS, _NEARLY = 3 * 2**20, 1 / 32
-#: The atoms sorted in all the steps of one product: a few seconds.
-_MOST_WORK = 2**24
+#: The atoms sorted in all the steps of one product or series: a second or two.
+_MOST_WORK = 2**23
 #: Where pairs are few, those this far below the floor are still kept.
 _DEPTH = 4.0**-10
 
@@ -71,13 +71,14 @@ def power_series(weights: FloatArray, step: Atoms, floor: float) -> Atoms:
     for n in range(weights.size - 2, -1, -1):
         largest_ahead[n] = max(largest_ahead[n], min((n + 1) * heaviest, 1) * largest_ahead[n + 1])
     power, spare = Atoms(np.zeros(1), np.ones(1)), _SPARE_PAIRS
-    terms = [Atoms(power.values, weights[:1])]
+    terms, work = [Atoms(power.values, weights[:1])], 0
     for n in range(1, np.count_nonzero(largest_ahead)):
         # An atom of n claims gathers up to n pairs, one for each claim that can come last.
         pairs = power.size * step.size
         power = convolve(power, step, floor / (n * largest_ahead[n]), spare)
         spare -= pairs
-        if power.size == 0:
+        work += power.size
+        if power.size == 0 or work > _MOST_WORK:
             break
         if weights[n]:
             terms.append(Atoms(power.values, weights[n] * power.masses))

@@ -6,7 +6,6 @@ left inside panels so narrow that they hardly show, and what does show is measur
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.polynomial.chebyshev import chebder, chebvander
 from fftagg.numerics import chebyshev
 from fftagg.numerics.arrays import EPSILON, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.quadrature import panel_rule
 
 #: Gives values and their errors, from points and the relative error that is good enough.

@@ -1,13 +1,13 @@
 """A sample of totals as a distribution, with errors that cover the sampling noise."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.models import Model
 from fftagg.numerics.arrays import EPSILON, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.results.form import Estimate, Form
 
 #: Standard errors to a stated error: a given answer falls outside once in 16,000 runs.

@@ -1,13 +1,13 @@
 """The probabilities of a total at the first nodes of a lattice, and the sums built on them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fftagg.models import Model
 from fftagg.numerics.arrays import EPSILON, Array, FloatArray, IntArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import steps_below
 from fftagg.results.form import Estimate
 

@@ -3,12 +3,12 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics.arrays import ComplexArray, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.claim_sums import ClaimSums
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.moments import moments_from_cumulants

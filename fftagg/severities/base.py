@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -24,6 +23,7 @@ from fftagg.numerics.arrays import (
     sample,
 )
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.claim_sums import ClaimSums
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import Mesh, survival_mesh

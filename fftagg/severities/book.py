@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from fftagg.errors import LimitError
 from fftagg.numerics.arrays import EMPTY, Array, BoolArray, FloatArray, sums_from_right
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, steps_below
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.numerics.survival_table import MOST_EXACT_KNOTS, SurvivalTable, tabulate

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics import sparse
 from fftagg.numerics.arrays import EMPTY, Array, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.quadrature import Mesh
 from fftagg.numerics.survival_table import SurvivalTable, tabulate
 from fftagg.severities.base import Severity

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray, sums_from_right
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 from fftagg.severities import integration
 from fftagg.severities.base import REACHED, ROUNDED_LEVEL, Severity

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics.arrays import FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import node_amounts, on_lattice, steps_below
 from fftagg.numerics.quadrature import PANEL_NODES, gauss_legendre
 from fftagg.severities import integration

@@ -2,12 +2,12 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics.arrays import FloatArray
 from fftagg.numerics.atoms import NO_ATOMS, Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import node_amounts, steps_below
 from fftagg.severities.base import Severity
 

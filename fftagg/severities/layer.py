@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics.arrays import EMPTY, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.numerics.quadrature import Mesh, survival_mesh
 from fftagg.severities import integration

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 from fftagg.numerics.moments import cumulants_from_moments, moments_from_cumulants
 from fftagg.severities.base import Severity

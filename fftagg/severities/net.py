@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fftagg.numerics.arrays import FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span, node_amounts
 from fftagg.severities import integration
 from fftagg.severities.base import Severity

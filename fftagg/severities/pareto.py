@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import special
 
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.severities.hazard import HazardSeverity
 from fftagg.severities.parameters import mean_and_cv
 

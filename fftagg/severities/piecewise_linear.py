@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import ComplexArray, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT, common_span
 from fftagg.numerics.quadrature import Mesh
 from fftagg.severities import integration, transform

@@ -7,13 +7,13 @@ that misses the tolerance, as at a kink of the curve, the cell is split for thos
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from fftagg.numerics.arrays import EPSILON, Array, FloatArray, IntArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 
 Curve: TypeAlias = Callable[[FloatArray], FloatArray]
 

@@ -4,13 +4,14 @@ import math
 import warnings
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import EMPTY, EPSILON, FloatArray, sums_from_right
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.moments import cumulants_from_moments
 from fftagg.numerics.quadrature import Mesh
 from fftagg.severities import integration

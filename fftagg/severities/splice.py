@@ -1,13 +1,13 @@
 """Splices: one severity for the body, and another for the tail."""
 
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.numerics import checks
 from fftagg.numerics.arrays import FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 from fftagg.severities import integration
 from fftagg.severities.base import Severity, value_at

@@ -1,12 +1,12 @@
 """Checks of a result's cdf against the exact moments, and against its own other answers."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.errors import MethodError
 from fftagg.numerics.arrays import EPSILON, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.results import Distribution
 from fftagg.results.form import Estimate
 from fftagg.validation.check import Check

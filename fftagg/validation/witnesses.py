@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from fftagg.errors import MethodError
 from fftagg.fourier.fft import FFT
 from fftagg.models import Model
 from fftagg.numerics.arrays import BoolArray, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 from fftagg.reference import MonteCarlo, Recursion, Series
 from fftagg.results import Distribution

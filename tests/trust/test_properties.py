@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import fftagg as fa
 
 TOL = 1e-6
 LEVELS = np.array([0.05, 0.3, 0.5, 0.9, 0.99, 0.999])
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=20)
+# Shrinking a failure that takes seconds to solve would take hours.
+seeded = settings(
+    phases=[Phase.generate], derandomize=True, database=None, deadline=None, max_examples=20
+)
 
 
 def between(low, high):

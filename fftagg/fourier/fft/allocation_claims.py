@@ -1,7 +1,6 @@
 """Each line's part in a total's Laplace transform: E X exp(-sX), where X is the line's total."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +12,7 @@ from fftagg.fourier.transforms import rfft
 from fftagg.models import Compound, Model, Portfolio
 from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.severities import Severity
 
 _STENCIL = np.array([1.0, 2.0, -1.0, -2.0])

@@ -1,7 +1,6 @@
 """The result of the FFT with a tolerance."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from fftagg.fourier.fft.quantiles import QuantileSearch
 from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import node_amounts, on_lattice
 from fftagg.results.form import Estimate, Form
 
@@ -129,6 +129,7 @@ class LadderForm(Form):
 
     def layer_moment(self, low: FloatArray, high: FloatArray, order: int) -> Estimate:
         problem = self._problem
+        high = np.where(high < self.support[1], high, np.inf)
         if (vast := (high > _VAST * problem.survey.body) & (high < np.inf)).any():
             light = problem.model.cumulant(order + 1) < math.inf
             high = np.where(vast & light, np.inf, high)

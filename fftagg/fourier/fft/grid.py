@@ -7,7 +7,6 @@ needs no density, which may be unbounded, and keeps its digits when a million cl
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from fftagg.fourier.fft.spectrum import Spectrum, by_parts, spectrum
 from fftagg.fourier.transforms import rfft
 from fftagg.numerics.arrays import ComplexArray, FloatArray, IntArray, sums_from_right
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.quadrature import gauss_legendre, panel_rule
 from fftagg.severities import Severity
 

@@ -6,7 +6,6 @@ and so absent from the tail, or be rare and yet make up all of it.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from fftagg.fourier.fft.ripples import Ripple
 from fftagg.fourier.tilting import PADDING, TILT
 from fftagg.numerics.arrays import ComplexArray, FloatArray
 from fftagg.numerics.atoms import NO_ATOMS
+from fftagg.numerics.caching import cached_property
 from fftagg.severities import Severity
 
 #: A rough picture of those years is enough.

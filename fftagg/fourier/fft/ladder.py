@@ -96,7 +96,11 @@ class Ladder:
 
     def _may_stall(self, stage: Stage) -> bool:
         costly = isinstance(stage, Window) and stage.size >= _COSTLY
-        return costly and lattice_size(self.problem, stage.reach) == math.inf
+        problem = self.problem
+        if not costly or lattice_size(problem, stage.reach) < math.inf:
+            return False
+        unlisted = math.exp(problem.survey.log_atomic) - problem.atoms.total
+        return unlisted > problem.tol * problem.survey.claim_chance
 
     def _stalled(
         self, blur: FloatArray, before: FloatArray, allowed: FloatArray, size: int

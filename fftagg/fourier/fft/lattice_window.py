@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -12,6 +11,7 @@ from fftagg.fourier.fft.reading import Reading
 from fftagg.fourier.tilting import PADDING, TILT, lattice_transform, tilted_frequencies
 from fftagg.fourier.transforms import irfft
 from fftagg.numerics.arrays import EPSILON, ComplexArray, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import steps_below
 from fftagg.severities import Severity
 

@@ -1,7 +1,5 @@
 """What all the windows on one model share."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fftagg.fourier.atoms import atoms_given
@@ -9,6 +7,7 @@ from fftagg.fourier.fft.ripples import Ripples
 from fftagg.fourier.fft.survey import LogTransform, survey
 from fftagg.models import Model
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 
 #: A moved window reaches this many decay lengths: about 30 standard deviations of a normal body.

@@ -6,7 +6,6 @@ severities: the total's transform is no larger than the pgf at the modulus of th
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from fftagg.fourier.fft.survey import LogTransform, Survey
 from fftagg.models import Model
 from fftagg.numerics.arrays import FloatArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 
 #: Half octaves, from the lowest frequency at which the largest spike can ripple.

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from fftagg.fourier.fft.reading import Reading, Stage
 from fftagg.fourier.fft.spectrum import REACH, low_pass
 from fftagg.fourier.tilting import PADDING, TILT
 from fftagg.numerics.arrays import FloatArray, IntArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import SAME_AMOUNT, steps_below
 
 FIRST_SIZE, MOST_POINTS = 2**11, 2**22

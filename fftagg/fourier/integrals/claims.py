@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from fftagg.fourier.integrals.nodes import Nodes, atoms_transform
 from fftagg.fourier.integrals.panels import Panels
 from fftagg.models import Model
 from fftagg.numerics.arrays import Array, ComplexArray, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.severities import Severity
 
 #: A closed form takes an exponential for each atom and knot; past this many, tables are faster.

@@ -1,7 +1,6 @@
 """Moments of a layer of the total, from the repeated integrals of its survival function."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from fftagg.fourier.integrals.nodes import simpson_weights
 from fftagg.fourier.integrals.refinement import Aim, Refiner, combined
 from fftagg.numerics.arrays import EPSILON, FloatArray, IntArray
 from fftagg.numerics.atoms import Atoms
+from fftagg.numerics.caching import cached_property
 from fftagg.results.form import Estimate
 
 #: The share of the tolerance that the range of the integrals may use up.

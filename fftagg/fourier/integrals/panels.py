@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.polynomial import legendre, polynomial
 
 from fftagg.fourier.integrals.nodes import Nodes, sums_by_node
 from fftagg.numerics.arrays import ComplexArray, FloatArray, IntArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.quadrature import gauss_legendre, panel_rule
 from fftagg.severities import Severity
 

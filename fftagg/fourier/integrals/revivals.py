@@ -5,13 +5,13 @@ frequencies show no sign of it, so it has to be looked for.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from fftagg.fourier.integrals.claims import Claims
 from fftagg.fourier.integrals.nodes import Nodes
 from fftagg.numerics.arrays import ComplexArray, FloatArray
+from fftagg.numerics.caching import cached_property
 from fftagg.numerics.lattice import common_span
 
 #: A ripple hides only in years with this many claims; with fewer, its waves are long.
