@@ -41,16 +41,18 @@ def against_scipy() -> None:
 
 
 def import_cost() -> None:
-    def importing(names: str) -> float:
-        code = (
-            f"import time; t = time.perf_counter(); import {names}; print(time.perf_counter() - t)"
-        )
-        return float(subprocess.check_output([sys.executable, "-c", code]))
+    def running(code: str) -> float:
+        timed = f"from time import perf_counter as now; t = now(); {code}; print(now() - t)"
+        return float(subprocess.check_output([sys.executable, "-c", timed]))
 
-    names = ("fftagg", "fftagg, pyfftw", "numpy, scipy.special, pyfftw")
-    ours, both, base = np.median([[importing(name) for name in names] for _ in range(11)], axis=0)
-    print(f"import fftagg takes {1e3 * ours:.0f} ms: {ours / base:.2f} times import {names[2]}.")
-    print(f"With pyfftw, which the first solve loads, it is {both / base:.2f} times.")
+    programs = (
+        "import numpy, scipy.special, pyfftw",
+        "import fftagg",
+        "import fftagg as fa; fa.solve(fa.Compound(fa.Poisson(9), fa.Exponential(1))).cdf(9)",
+    )
+    base, ours, first = np.min([[running(code) for code in programs] for _ in range(15)], axis=0)
+    print(f"import fftagg takes {1e3 * ours:.0f} ms: {ours / base:.2f} times {programs[0]}.")
+    print(f"With the first answer, which loads the engine, it is {first / base:.2f} times.")
 
 
 def main() -> None:

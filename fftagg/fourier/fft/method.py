@@ -1,20 +1,17 @@
-"""The FFT method and its settings."""
+"""The FFT method and its settings. The engine loads at the first solve, not at the import."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 from fftagg.errors import LimitError, MethodError
-from fftagg.fourier.fft.executor import checked_executor, log_transform_on
-from fftagg.fourier.fft.form import LadderForm
-from fftagg.fourier.fft.problem import Problem
-from fftagg.fourier.fft.textbook import MOST_POINTS, textbook_form
 from fftagg.models import Model
 from fftagg.numerics import checks
 from fftagg.results import Method
 from fftagg.results.form import Form
-from fftagg.results.mixed import MixedForm
 
 _DEFAULT_TOL = 1e-6
+#: With its check, a lattice of this many points needs about 2 GB.
+_MOST_POINTS = 2**24
 #: exp(-tilt) must not underflow.
 _LARGEST_TILT = 700.0
 
@@ -50,6 +47,8 @@ class FFT(Method):
 
     def __post_init__(self) -> None:
         if self.executor is not None:
+            from fftagg.fourier.fft.executor import checked_executor
+
             checks.fields(self, executor=checked_executor)
             if self.span is not None or self.size is not None:
                 raise ValueError(
@@ -86,6 +85,12 @@ class FFT(Method):
         return vars(self) | {"executor": None}
 
     def _solve(self, model: Model) -> Form:
+        from fftagg.fourier.fft.executor import log_transform_on
+        from fftagg.fourier.fft.form import LadderForm
+        from fftagg.fourier.fft.problem import Problem
+        from fftagg.fourier.fft.textbook import textbook_form
+        from fftagg.results.mixed import MixedForm
+
         if model._support[0] < 0 or any(claim._support[0] < 0 for _, claim in model._parts()):
             raise MethodError("FFT: the claims can be negative; use GilPelaez()")
         total = model._unmixed()
@@ -99,9 +104,9 @@ class FFT(Method):
 
 def _size(owner: str, name: str, value: object) -> int:
     size = checks.integer(owner, name, value, least=2)
-    if size > MOST_POINTS:
+    if size > _MOST_POINTS:
         raise LimitError(
-            f"{owner}: {name} must be at most {MOST_POINTS:,} to fit in memory, got {size:,}; "
+            f"{owner}: {name} must be at most {_MOST_POINTS:,} to fit in memory, got {size:,}; "
             "use a wider span, or FFT(), which needs no large grid"
         )
     return size

@@ -16,8 +16,6 @@ from fftagg.results.lattice_claims import lattice_span
 from fftagg.results.lattice_table import Masses
 from fftagg.severities import Severity
 
-#: With its check, a lattice of this many points needs about 2 GB.
-MOST_POINTS = 2**24
 #: The sizes through which a lattice extends itself when only its span is given.
 _GROWING_SIZES = tuple(4**k for k in range(5, 12))
 #: The check doubles the buffer, and this tilt balances its wrap-around against its rounding.
