@@ -12,6 +12,9 @@ from fftagg.numerics.arrays import EPSILON, FloatArray
 PANEL_NODES = 12
 #: A panel passes when its last two Chebyshev coefficients are this small beside its values.
 _RESOLVED = 1e-8
+#: A nearly flat panel can pass that with its small fall unresolved, which biases the mean. So the
+#: coefficients must also be small beside the fall, or else very small.
+_OF_FALL, _FLAT = 1e-6, 1e-11
 #: Values this far below the function's largest may be rounding noise, as in 1 - cdf.
 _NOISE = 2e-15
 #: The mesh starts where this share of the mass lies below, and ends where this lies above.
@@ -68,8 +71,10 @@ def refine(function: Callable[[FloatArray], FloatArray], edges: FloatArray) -> M
         residual = np.abs(values @ _LAST_COEFFICIENTS)
         residual = residual[:, 0] + residual[:, 1]
         # Away from zero, the rounding of a node itself moves a steep function.
-        jitter = 8 * EPSILON * np.abs(right) / width * np.abs(values[:, 0] - values[:, -1])
-        rough = np.flatnonzero(residual > _RESOLVED * size + floor + jitter)
+        fall = np.abs(values[:, 0] - values[:, -1])
+        jitter = 8 * EPSILON * np.abs(right) / width * fall
+        allowed = np.minimum(_RESOLVED * size, _OF_FALL * fall + _FLAT * size)
+        rough = np.flatnonzero(residual > allowed + floor + jitter)
         if rough.size == 0:
             break
         added += 3 * rough.size

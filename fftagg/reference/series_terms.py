@@ -75,7 +75,10 @@ def _first_term(count: Count, any_claim: float) -> float:
     """Return a count that is rarely not reached, by the bound P(N <= n) <= pgf(z) / z^n."""
     step = 2.0 ** -np.arange(1, 40)
     bounds = (np.log(NEGLIGIBLE * any_claim) - count._log_pgf(-step).real) / -np.log1p(-step)
-    return max(float(np.floor(np.nanmax(bounds, initial=1.0))), count._support[0], 1.0)
+    # A pgf that underflows bounds nothing.
+    return max(
+        float(np.floor(bounds[np.isfinite(bounds)].max(initial=1.0))), count._support[0], 1.0
+    )
 
 
 def _last_terms(count: Count, first: float, any_claim: float) -> Iterator[tuple[float, bool]]:

@@ -132,3 +132,11 @@ def test_other_models_are_refused_with_a_method_that_serves():
         with pytest.raises(fa.MethodError, match="FFT"):
             fa.solve(model, fa.Series())
     assert fa.solve(fa.Portfolio([line]), fa.Series()).pmf(0) == pytest.approx(math.exp(-2))
+
+
+def test_a_count_whose_pgf_underflows_is_summed_from_the_right_place():
+    count = fa.MixedPoisson(fa.Lognormal(mu=0, sigma=0.08), lam=14190).zero_truncated()
+    model = fa.Compound(count, fa.Exponential(50.0))
+    assert fa.solve(model, fa.Series()).cdf(7e5) == pytest.approx(
+        fa.solve(model).cdf(7e5), abs=1e-9
+    )

@@ -190,3 +190,11 @@ def test_the_density_matches_the_bessel_form_down_to_zero():
     loss = solved(fa.Poisson(2), fa.Exponential(1.0))
     assert loss.pdf([0, *x[1:]]) == pytest.approx(exact, rel=1e-6)
     assert solved(fa.Poisson(2), fa.Lognormal(mu=0, sigma=1)).pdf([0, 1e-30]).tolist() == [0, 0]
+
+
+def test_millions_of_narrow_claims_gather_no_bias():
+    model = fa.Compound(fa.Poisson(3e6), fa.InverseGaussian(mu=53260000, lam=628706487986.5356))
+    loss, exact = fa.solve(model), fa.solve(model, fa.Series())
+    far = exact.quantile(0.999)
+    miss = abs(loss.stop_loss(far) - exact.stop_loss(far))
+    assert miss <= loss.stop_loss_error(far) + exact.stop_loss_error(far)
