@@ -15,6 +15,8 @@ from fftagg.numerics.atoms import Atoms
 
 #: The error is gauged over blocks of this many cells, which hides its chance zeros.
 BLOCK = 8
+#: The relative error in the claims' mean that a severity's own special functions can cause.
+_DRIFT = 512 * EPSILON
 
 
 class Inversion:
@@ -47,7 +49,7 @@ class Inversion:
         # Rounding in the exponent is in proportion to the amounts that it adds up. Part of it
         # is at random from one frequency to the next, and part shifts the whole distribution.
         extent = first + min(problem.survey.body / grid.span, grid.cap)
-        self._shift = 128 * EPSILON * extent
+        self._shift = _DRIFT * extent
         passed = np.abs(band / grid.spectrum.unspread)
         self._slowness = 1 / np.abs(self._s)
         self._rounding = 4 * EPSILON / grid.size * scale * passed * self._slowness

@@ -31,7 +31,7 @@ _FINEST_CELL = 2e-12
 #: The share of its gauged error that a window keeps after a zoom, from the spline's aliasing.
 _RESIDUE = 2e-7
 #: A peak made of more claims than this is resolved before any zoom.
-_MOST_ALIASED = 1e3
+_MOST_ALIASED = 1e4
 #: Likewise the share of a listed atom's mass, for each continuous claim expected.
 _ATOM_RESIDUE = 5e-8
 #: Over one turn a second integral gains at most this many turns times its slope.
@@ -210,7 +210,7 @@ class Zoom(_SmoothStage):
             left = left + self._parent._hidden.error(x, self._parent._inverted(x, 0))
         # Each claim from a narrow peak is aliased anew.
         spike = self.problem.survey.spike
-        residue = _RESIDUE * (1 + np.minimum(x / spike, _MOST_ALIASED) if spike else 1.0)
+        residue = _RESIDUE * (1 + np.minimum(2 * x / spike, _MOST_ALIASED) if spike else 1.0)
         left = left * np.float64(span) ** order + residue * coarse.blur
         return Reading(
             coarse.value + np.where(inside, detail.value, 0.0),
