@@ -59,6 +59,8 @@ def _run(options: argparse.Namespace, command: str) -> None:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        # What our dependencies deprecate in one another is nothing that a user can act on.
+        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.showwarning = show
         destination = Destination(options)
         destination.deliver(options.command(options), command, seen)
