@@ -1,16 +1,13 @@
 """The one verb."""
 
-import numpy as np
+from typing import TYPE_CHECKING
 
-from fftagg.fourier.fft import FFT
-from fftagg.models import Model
-from fftagg.numerics import checks
-from fftagg.results import Distribution, Method
-
-_DEFAULT_METHOD = FFT()
+if TYPE_CHECKING:
+    from fftagg.models import Model
+    from fftagg.results import Distribution, Method
 
 
-def solve(model: Model, method: Method = _DEFAULT_METHOD) -> Distribution:
+def solve(model: "Model", method: "Method | None" = None) -> "Distribution":
     """Compute the distribution of a model's total claims.
 
     Parameters
@@ -30,6 +27,15 @@ def solve(model: Model, method: Method = _DEFAULT_METHOD) -> Distribution:
     MethodError
         If the method cannot serve the model. The message names one that can.
     """
+    # This module shares its name with the function, so it cannot load on first use like the rest.
+    import numpy as np
+
+    from fftagg.fourier.fft import FFT
+    from fftagg.models import Model
+    from fftagg.numerics import checks
+    from fftagg.results import Distribution, Method
+
+    method = FFT() if method is None else method
     checks.instance("solve", "model", model, Model, "a Compound or a Portfolio")
     checks.instance("solve", "method", method, Method, "a method object, such as FFT()")
     with np.errstate(all="ignore"):

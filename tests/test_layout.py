@@ -119,7 +119,7 @@ def state():
     )
 
 before = state()
-import fftagg
+from fftagg import *
 assert state() == before
 print(*sys.modules)
 """

@@ -28,6 +28,8 @@ _PROMINENCE = 0.02
 _ZOOM, _ROUNDS = 8, 6
 #: The spans of this many of the heaviest atoms are tried, for losses that are mostly rounded.
 _HEAVIEST = (2, 4, 16, 64, None)
+#: The most points at which a count's pgf is scanned.
+_COUNT_NODES = 2**16
 
 
 class Revivals:
@@ -39,7 +41,7 @@ class Revivals:
 
     def above(self, frequency: float) -> list[float]:
         """Return the frequencies of the revivals beyond this one, in increasing order."""
-        found = list(self._of_lattices)
+        found = self._of_lattices + self._of_counts
         if self._can_hide:
             first = math.floor(math.log(frequency / _FIRST, _RATIO))
             for scale in range(first, first + _SCANS + 1):
@@ -59,6 +61,23 @@ class Revivals:
         return sorted(2 * math.pi / span for span in spans if span)
 
     @cached_property
+    def _of_counts(self) -> list[float]:
+        """A count that is a comb gives the total teeth that many mean claims apart."""
+        found = []
+        for count, severity in self._claims.model._parts():
+            if count._may_ripple and 0 < (mean := abs(severity.mean())) < math.inf:
+                step = min(1 / (2 * count.std() + 1), math.pi / _FIRST) or math.pi / _COUNT_NODES
+                turns = step * np.arange(1, min(math.pi / step + 3, _COUNT_NODES))
+                height = np.abs(np.exp(count._log_pgf(np.expm1(1j * turns))))
+                risen = height > np.minimum.accumulate(height) + _NEGLIGIBLE
+                tops = (height[1:-1] >= height[:-2]) & (height[1:-1] > height[2:]) & risen[1:-1]
+                if (peaks := 1 + np.flatnonzero(tops)).size:
+                    found += [
+                        float(turns[k]) / mean for k in {peaks[0], peaks[height[peaks].argmax()]}
+                    ]
+        return found
+
+    @cached_property
     def _can_hide(self) -> bool:
         counts = [count for count, _ in self._claims.model._parts()]
         if len(counts) > 1 or self._claims.expected_count > _MANY_CLAIMS:
@@ -69,7 +88,9 @@ class Revivals:
         """Return the first and the highest peak, if there is one that could matter."""
         transforms = self._transforms(step, _FIRST * 3 // 4, _FIRST * _RATIO + 1)
         # With fewer claims the peaks are broad enough for a coarse scan to see.
-        kept = _MANY_CLAIMS / max(self._claims.expected_count, _MANY_CLAIMS)
+        # An infinite mean comes from rare years, and says nothing of the usual number.
+        expected = self._claims.expected_count
+        kept = _MANY_CLAIMS / expected if _MANY_CLAIMS < expected < math.inf else 1.0
         height = self._log_modulus(transforms, kept)
         trough = np.minimum.accumulate(height)
         risen = height - trough > _NEGLIGIBLE - _PROMINENCE * trough
